@@ -10,6 +10,7 @@ import typer
 
 from spicegen.core.errors import InputError, printable, shorten
 from spicegen.core.files import require_writable
+from spicegen.core.formats import suffix_of
 
 if TYPE_CHECKING:
     from spicegen.systems.catalog import Settings
@@ -93,8 +94,8 @@ def check_output(path: Path | None, *suffixes: str, inputs: tuple[str | Path | N
     """Refuses an output before the work: a wrong suffix, a place that cannot be written, or an input file."""
     if path is None:
         return
-    if suffixes and path.suffix.lower() not in suffixes:
-        raise InputError(f"cannot write {shorten(path.name)}. End its name with {', '.join(suffixes)}.")
+    if suffixes:
+        suffix_of(path, suffixes)
     require_writable(path)
     if any(source and Path(source).resolve() == path.resolve() for source in inputs) and path.exists():
         raise InputError(f"{shorten(path, 300)} is also the input. Write to another file.")

@@ -4,9 +4,10 @@ import codecs
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from spicegen.core.errors import InputError, shorten
 from spicegen.core.limits import Limit
@@ -87,8 +88,15 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 
 def write_text(path: PathLike, text: str) -> None:
-    with replacing(path) as partial:
-        partial.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+    write_texts({path: text})
+
+
+def write_texts(texts: Mapping[Any, str]) -> None:
+    """Each text to its path. No file takes its place until all are written."""
+    with ExitStack() as replacements:
+        for path, text in texts.items():
+            partial = replacements.enter_context(replacing(path))
+            partial.write_text(text, encoding="utf-8", errors="replace", newline="\n")
 
 
 def require_writable(path: PathLike) -> None:
