@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from spicegen import SimulationError, Trajectory, compare, read_capture
-from spicegen.hardware.bench import simulate_board
 from spicegen.hardware.board import Board
 from spicegen.hardware.design import design_board
+from spicegen.hardware.simulation.bench import simulate_board
 
 RANDOM = np.random.default_rng(0)
 

@@ -8,14 +8,14 @@ from spicegen.core.quantities import format_quantity, parse_positive, round_down
 from spicegen.core.trajectory import Trajectory
 from spicegen.hardware.board import Angle, Board
 from spicegen.hardware.chips import Hardware
-from spicegen.hardware.emulators import emulator_board
-from spicegen.hardware.patch import Node, Patch
+from spicegen.hardware.patching.patch import Node, Patch
+from spicegen.hardware.patching.synthesis import require_no_jumps, synthesise
 from spicegen.hardware.probes import Probe
 from spicegen.hardware.rounding import significant
-from spicegen.hardware.scales import Scales, choose_scales
-from spicegen.hardware.synthesis import require_no_jumps, synthesise
-from spicegen.hardware.wiring import Wiring
-from spicegen.hardware.workshop import Workshop
+from spicegen.hardware.stages.emulators import emulator_board
+from spicegen.hardware.stages.scales import Scales, choose_scales
+from spicegen.hardware.stages.wiring import Wiring
+from spicegen.hardware.stages.workshop import Workshop
 from spicegen.ode.model import Model
 from spicegen.ode.solve import solve
 from spicegen.systems.catalog import Settings, SystemLike, load_system

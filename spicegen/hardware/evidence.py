@@ -12,11 +12,11 @@ from spicegen.core.machine import job_count
 from spicegen.core.trajectory import Trajectory
 from spicegen.crosscheck.check import check_trajectory
 from spicegen.crosscheck.result import CheckResult
-from spicegen.hardware.bench import clipped_nets, peak_volts, run_build
 from spicegen.hardware.board import Board
-from spicegen.hardware.firing import Firing, expected_firing, firing_of
-from spicegen.hardware.spice import Build
-from spicegen.hardware.tolerances import MonteCarlo, monte_carlo
+from spicegen.hardware.simulation.bench import clipped_nets, peak_volts, run_build
+from spicegen.hardware.simulation.firing import Firing, expected_firing, firing_of
+from spicegen.hardware.simulation.spice import Build
+from spicegen.hardware.simulation.tolerances import MonteCarlo, monte_carlo
 from spicegen.netlist.vendor import VendorPart
 
 TRIALS = Limit("Monte Carlo trials", 1e5, "SPICEGEN_MAX_TRIALS")

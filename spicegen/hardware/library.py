@@ -6,12 +6,12 @@ from pathlib import Path
 from spicegen.core.files import PathLike, write_text
 from spicegen.hardware import probes
 from spicegen.hardware.board import Board, Generator
-from spicegen.hardware.bom import bom_csv
 from spicegen.hardware.design import design_board
 from spicegen.hardware.drives import Waveform
-from spicegen.hardware.kicad import kicad_netlist
-from spicegen.hardware.schematic import schematic_svg
-from spicegen.hardware.spice import Build, netlist
+from spicegen.hardware.export.bom import bom_csv
+from spicegen.hardware.export.kicad import kicad_netlist
+from spicegen.hardware.export.schematic import schematic_svg
+from spicegen.hardware.simulation.spice import Build, netlist
 from spicegen.netlist.vendor import VendorPart
 
 BUILT_IN = ("fhn-neuron", "neuromuscular", "josephson-open", "inductive-neuron", "myelin-neuron")

@@ -6,12 +6,12 @@ from matplotlib.figure import Figure
 
 from spicegen.core.quantities import format_quantity
 from spicegen.hardware.board import Board, Generator, Trim
-from spicegen.hardware.bom import parts_list
 from spicegen.hardware.chips import RESET, SUPPLY_TOLERANCE, TRIMMED_OFFSET
 from spicegen.hardware.drives import Sine
 from spicegen.hardware.evidence import BoardEvidence
+from spicegen.hardware.export.bom import parts_list
 from spicegen.hardware.library import waveform_file
-from spicegen.hardware.tolerances import MonteCarlo
+from spicegen.hardware.simulation.tolerances import MonteCarlo
 from spicegen.report.figures import COLOURS, new_figure, plain
 from spicegen.report.page import Marked, Page
 

@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
+from spicegen.analysis.panels import envelope
 from spicegen.core.files import PathLike
 from spicegen.hardware.captures.result import Comparison
 from spicegen.report.figures import COLOURS, axis_label, new_figure, plain, save_figure
-from spicegen.report.run_plots import envelope
 
 _MOST_POINTS = 20_000
 

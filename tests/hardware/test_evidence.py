@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from spicegen.core.errors import SpicegenWarning
-from spicegen.hardware.bench import simulate_board
 from spicegen.hardware.design import design_board
 from spicegen.hardware.evidence import check_ideal, gather_evidence
-from spicegen.hardware.firing import expected_firing, firing_of
-from spicegen.hardware.spice import vendor_models
-from spicegen.hardware.tolerances import MonteCarlo, monte_carlo
+from spicegen.hardware.simulation.bench import simulate_board
+from spicegen.hardware.simulation.firing import expected_firing, firing_of
+from spicegen.hardware.simulation.spice import vendor_models
+from spicegen.hardware.simulation.tolerances import MonteCarlo, monte_carlo
 from spicegen.ode.model import Model
 from spicegen.ode.solve import solve
 

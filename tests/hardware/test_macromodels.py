@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from spicegen.hardware import macromodels
 from spicegen.hardware.chips import Hardware
+from spicegen.hardware.simulation import macromodels
 from spicegen.simulator.transient import simulate
 
 TL074 = Hardware.choose(15, "TL074", "E96")

@@ -11,9 +11,9 @@ from scipy.integrate import solve_ivp
 
 from spicegen.core.errors import InputError
 from spicegen.core.trajectory import Trajectory
-from spicegen.hardware.bench import simulate_board
 from spicegen.hardware.captures.comparison import compare
 from spicegen.hardware.design import design_board
+from spicegen.hardware.simulation.bench import simulate_board
 from spicegen.ode.model import Model
 from spicegen.report.capture_plots import plot_comparison
 

@@ -13,11 +13,11 @@ from spicegen.core import progress
 from spicegen.core.machine import job_count
 from spicegen.core.quantities import format_quantity
 from spicegen.core.trajectory import Trajectory
-from spicegen.hardware.bench import clipped_nets, run_build
 from spicegen.hardware.board import Board
 from spicegen.hardware.chips import NEGATIVE, POSITIVE, SUPPLY_TOLERANCE
-from spicegen.hardware.firing import Firing, firing_of, watched_signal
-from spicegen.hardware.spice import Build, Variable, typical_errors
+from spicegen.hardware.simulation.bench import clipped_nets, run_build
+from spicegen.hardware.simulation.firing import Firing, firing_of, watched_signal
+from spicegen.hardware.simulation.spice import Build, Variable, typical_errors
 from spicegen.simulator.diagnosis import AbortedError
 from spicegen.simulator.pool import stop_workers
 

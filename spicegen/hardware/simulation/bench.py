@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from spicegen.core.trajectory import Trajectory
 from spicegen.hardware.board import Board
-from spicegen.hardware.spice import Build, netlist
+from spicegen.hardware.simulation.spice import Build, netlist
 from spicegen.simulator.transient import simulate
 
 

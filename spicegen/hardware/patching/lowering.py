@@ -8,23 +8,21 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from spicegen.core.errors import InputError, shorten
+from spicegen.core.errors import shorten
 from spicegen.core.evaluation import Evaluator, evaluate
 from spicegen.core.rendering import to_text
 from spicegen.core.symbolic import SMOOTH, TIME, Absolute, Gaussian, Maximum, Minimum, Where, from_sympy
 from spicegen.core.trajectory import Array
-from spicegen.hardware import drives, fits
-from spicegen.hardware.patch import Linear, Node, Patch
+from spicegen.hardware import drives
+from spicegen.hardware.errors import UnbuildableError
+from spicegen.hardware.patching import fits
+from spicegen.hardware.patching.patch import Linear, Node, Patch
 from spicegen.hardware.rounding import coarse_down
 
 TANH_RANGE = 0.3, 70.0
 """Peaks of an argument that suit a transconductance amplifier's input."""
 _EXP_RANGE = 0.5, 100.0
 _WIDEST_DIVISOR = 30
-
-
-class UnbuildableError(InputError):
-    """A term or a range that these parts cannot realise."""
 
 
 def quoted(expression: Expr) -> str:

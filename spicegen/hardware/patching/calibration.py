@@ -13,7 +13,7 @@ from sympy import Expr, Symbol
 from spicegen.core.errors import SpicegenError
 from spicegen.core.symbolic import TIME, Where, exact
 from spicegen.core.trajectory import Trajectory
-from spicegen.hardware.latches import Latching
+from spicegen.hardware.patching.latches import Latching
 from spicegen.hardware.rounding import significant
 from spicegen.ode.model import Model
 from spicegen.ode.solve import solve

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from spicegen.core.quantities import format_quantity
 from spicegen.hardware.board import CHIPS, Part, Stage, Trim
 from spicegen.hardware.chips import GROUND, NEGATIVE, POSITIVE, RESET, Hardware
-from spicegen.hardware.lowering import UnbuildableError
+from spicegen.hardware.errors import UnbuildableError
 from spicegen.hardware.rounding import LEAST_OHMS, MOST_OHMS, RESISTOR_TOLERANCE, nearest, standard_values
 from spicegen.netlist.text import Names, to_ascii
 

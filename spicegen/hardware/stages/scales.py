@@ -9,8 +9,8 @@ import numpy as np
 from spicegen.core.quantities import round_down
 from spicegen.hardware.chips import AD633, Hardware
 from spicegen.hardware.drives import Sine
-from spicegen.hardware.lowering import UnbuildableError
-from spicegen.hardware.patch import Node, Patch
+from spicegen.hardware.errors import UnbuildableError
+from spicegen.hardware.patching.patch import Node, Patch
 from spicegen.hardware.rounding import coarse_down
 
 HEADROOM = 0.85

@@ -11,11 +11,12 @@ from sympy import Expr, Symbol
 from spicegen.core.errors import shorten
 from spicegen.core.symbolic import TIME, substitute
 from spicegen.core.trajectory import Trajectory
-from spicegen.hardware import logarithms
-from spicegen.hardware.calibration import calibrated
-from spicegen.hardware.latches import Latching, find_latches
-from spicegen.hardware.lowering import Lowering, UnbuildableError, turning_part
-from spicegen.hardware.patch import Linear, Patch, Phase
+from spicegen.hardware.errors import UnbuildableError
+from spicegen.hardware.patching import logarithms
+from spicegen.hardware.patching.calibration import calibrated
+from spicegen.hardware.patching.latches import Latching, find_latches
+from spicegen.hardware.patching.lowering import Lowering, turning_part
+from spicegen.hardware.patching.patch import Linear, Patch, Phase
 from spicegen.hardware.rounding import coarse_down
 from spicegen.ode.model import Model
 from spicegen.ode.schedule import jump_times

@@ -12,7 +12,7 @@ from spicegen.core.errors import shorten
 from spicegen.core.quantities import format_quantity
 from spicegen.hardware.board import CHIPS, Board, Part, Stage
 from spicegen.hardware.chips import GROUND, NEGATIVE, POSITIVE
-from spicegen.hardware.sketch import FAINT, NET_COLOUR, Point, Sketch, page
+from spicegen.hardware.export.sketch import FAINT, NET_COLOUR, Point, Sketch, page
 
 _ROW, _LENGTH = 1.25, 3.0
 _SYMBOLS = {

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from spicegen.core.trajectory import Array
-from spicegen.hardware.patch import Linear, Patch
+from spicegen.hardware.patching.patch import Linear, Patch
 from spicegen.hardware.rounding import coarse_down
 
 HIGHEST_DEGREE = 12

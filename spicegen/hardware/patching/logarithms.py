@@ -13,9 +13,10 @@ from sympy import Expr, Symbol
 from spicegen.core.evaluation import Evaluator
 from spicegen.core.symbolic import SMOOTH
 from spicegen.core.trajectory import Array
-from spicegen.hardware import fits
-from spicegen.hardware.lowering import Lowering, UnbuildableError, quoted
-from spicegen.hardware.patch import Linear, Node
+from spicegen.hardware.errors import UnbuildableError
+from spicegen.hardware.patching import fits
+from spicegen.hardware.patching.lowering import Lowering, quoted
+from spicegen.hardware.patching.patch import Linear, Node
 from spicegen.hardware.rounding import coarse_down
 
 _DEEPEST_LINEAR = 2e-3

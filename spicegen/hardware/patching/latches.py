@@ -17,8 +17,9 @@ from spicegen.core.errors import shorten
 from spicegen.core.evaluation import Evaluator
 from spicegen.core.symbolic import TIME, Where, exact
 from spicegen.core.trajectory import Array, Trajectory
-from spicegen.hardware.lowering import Lowering, UnbuildableError
-from spicegen.hardware.patch import Linear, Node
+from spicegen.hardware.errors import UnbuildableError
+from spicegen.hardware.patching.lowering import Lowering
+from spicegen.hardware.patching.patch import Linear, Node
 from spicegen.hardware.rounding import coarse_down, significant
 from spicegen.ode.model import Model
 

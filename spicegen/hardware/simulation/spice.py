@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from spicegen.core.files import PathLike
-from spicegen.hardware import macromodels
 from spicegen.hardware.board import UNITS, Board, Generator, Part, Trim
 from spicegen.hardware.chips import (
     AD633,
@@ -18,6 +17,7 @@ from spicegen.hardware.chips import (
 )
 from spicegen.hardware.drives import Sine
 from spicegen.hardware.rounding import LEAST_OHMS
+from spicegen.hardware.simulation import macromodels
 from spicegen.netlist.text import card, comment
 from spicegen.netlist.vendor import VendorPart
 

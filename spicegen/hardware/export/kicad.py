@@ -3,8 +3,8 @@
 import uuid
 
 from spicegen.hardware.board import Board
-from spicegen.hardware.bom import components, natural_order, order_code
 from spicegen.hardware.chips import GROUND, NEGATIVE, POSITIVE
+from spicegen.hardware.export.bom import components, natural_order, order_code
 from spicegen.netlist.text import to_ascii
 
 NET_NAMES = {GROUND: "GND", POSITIVE: "VP", NEGATIVE: "VN"}

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spicegen.hardware.chips import GROUND, NEGATIVE, OTA_BIAS_DROP, POSITIVE, THERMAL_VOLTS
-from spicegen.hardware.patch import Node
+from spicegen.hardware.patching.patch import Node
 from spicegen.hardware.rounding import LEAST_OHMS, coarse_down
 
 if TYPE_CHECKING:
-    from spicegen.hardware.wiring import Wiring
+    from spicegen.hardware.stages.wiring import Wiring
 
 
 def tanh_stages(wiring: "Wiring", node: Node, net: str) -> None:

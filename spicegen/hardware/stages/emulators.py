@@ -19,11 +19,11 @@ from spicegen.hardware.chips import (
     Hardware,
 )
 from spicegen.hardware.drives import Sine
-from spicegen.hardware.lowering import UnbuildableError
+from spicegen.hardware.errors import UnbuildableError
 from spicegen.hardware.probes import Probe
 from spicegen.hardware.rounding import LEAST_OHMS, MOST_OHMS, coarse_down, nearest, standard_values
-from spicegen.hardware.scales import HEADROOM
-from spicegen.hardware.workshop import Workshop
+from spicegen.hardware.stages.scales import HEADROOM
+from spicegen.hardware.stages.workshop import Workshop
 from spicegen.ode.model import Model, SpikeRule
 from spicegen.ode.solve import solve
 from spicegen.systems.catalog import load_system

@@ -17,12 +17,12 @@ from spicegen.hardware.chips import (
     RESET,
     SWITCH_OHMS,
 )
-from spicegen.hardware.junction_stages import antilog_stages, tanh_stages
-from spicegen.hardware.lowering import UnbuildableError
-from spicegen.hardware.patch import Node, Patch
+from spicegen.hardware.errors import UnbuildableError
+from spicegen.hardware.patching.patch import Node, Patch
 from spicegen.hardware.rounding import MOST_OHMS, standard_values
-from spicegen.hardware.scales import Scales
-from spicegen.hardware.workshop import LARGEST_CERAMIC, LARGEST_TEE, Workshop
+from spicegen.hardware.stages.junctions import antilog_stages, tanh_stages
+from spicegen.hardware.stages.scales import Scales
+from spicegen.hardware.stages.workshop import LARGEST_CERAMIC, LARGEST_TEE, Workshop
 
 _LEAST_INPUT_OHMS = 15e3  # All of an integrator's inputs in parallel, so that the reset overpowers them.
 _RESET_OHMS = 2e3

@@ -1,0 +1,1 @@
+"""A board as files to build it from."""

@@ -1,0 +1,1 @@
+"""From a model's equations to an analog computer's patch, still in the model's units."""
