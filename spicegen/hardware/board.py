@@ -15,6 +15,7 @@ from spicegen.systems.system import System
 
 UNITS = {"R": "Ω", "trimmer": "Ω", "C": "F", "film": "F", "bypass": "F", "bulk": "F", "L": "H"}
 CHIPS = ("opamp", "multiplier", "comparator", "switch", "ota")
+REFERENCE_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -155,9 +156,9 @@ class Board:
         return self.package(part).units["ABCD".index(part.unit or "A")]
 
     def value_text(self, part: Part) -> str:
-        return (
-            format_quantity(part.value, UNITS[part.kind]) if part.kind in UNITS else self.package(part).name
-        )
+        if part.kind in UNITS:
+            return format_quantity(part.value, UNITS[part.kind])
+        return self.package(part).name
 
     def with_values(self, values: Mapping[str, float | str]) -> "Board":
         """The board with other resistors, capacitors or inductors fitted."""
@@ -167,11 +168,8 @@ class Board:
         numbers = {ref: parse_positive(ref, value, known[ref]) for ref, value in values.items()}
 
         def fitted(part: Part) -> Part:
-            return (
-                replace(part, value=numbers[part.ref], exact=numbers[part.ref])
-                if part.ref in numbers
-                else part
-            )
+            number = numbers.get(part.ref)
+            return part if number is None else replace(part, value=number, exact=number)
 
         return replace(self, stages=tuple(Stage(s.title, tuple(map(fitted, s.parts))) for s in self.stages))
 

@@ -1,8 +1,8 @@
 """The parts that can be bought: pins, footprints and typical datasheet figures.
 
 Figures are from the datasheets of the TL07x (Texas Instruments SLOS080, and ST's for the swing), LT1057 and
-LT1058 (Linear Technology), AD633 (Analog Devices) and LM13700 (National Semiconductor) and
-LM339 (Texas Instruments). The DG442's resistance, and every footprint's name, are from KiCad's libraries.
+LT1058 (Linear Technology), AD633 (Analog Devices), LM13700 (National Semiconductor) and LM339 (Texas
+Instruments). The DG442's resistance, and every footprint's name, are from KiCad's libraries.
 """
 
 from collections.abc import Mapping
@@ -155,6 +155,11 @@ class Hardware:
     def signal_volts(self) -> float:
         """What every chip can both take and give."""
         return min(AD633.scale, self.rails - AD633.margin)
+
+    @property
+    def opamp_volts(self) -> float:
+        """What an op-amp can give into the heaviest load here."""
+        return self.rails - 3.0
 
     def package(self, kind: str) -> Package:
         return self.opamp.package if kind == "opamp" else PACKAGES[kind]

@@ -6,7 +6,7 @@ import numpy as np
 
 from spicegen.core.quantities import format_quantity, parse_positive, round_down
 from spicegen.core.trajectory import Trajectory
-from spicegen.hardware.board import Angle, Board
+from spicegen.hardware.board import REFERENCE_TOLERANCE, Angle, Board
 from spicegen.hardware.chips import Hardware
 from spicegen.hardware.patching.patch import Node, Patch
 from spicegen.hardware.patching.synthesis import require_no_jumps, synthesise
@@ -20,8 +20,6 @@ from spicegen.ode.model import Model
 from spicegen.ode.solve import solve
 from spicegen.systems.catalog import Settings, SystemLike, load_system
 
-REFERENCE_TOLERANCE = 1e-9
-
 
 def design_board(
     system: SystemLike,
@@ -33,11 +31,7 @@ def design_board(
     emulator: bool = False,
     **settings: Unpack[Settings],
 ) -> Board:
-    """Op-amps, multipliers and switches that follow the system's equations. Nothing is simulated in ngspice.
-
-    The supplies are ±`rails`. `time_unit` is the seconds for one unit of model time; left out, it puts the
-    motion in the audio band. With `emulator`, a device is built as a two-terminal part in its own circuit.
-    """
+    """The design that `build_board` simulates, with the same options. This does not run ngspice."""
     hardware = Hardware.choose(rails, opamp, series)
     seconds = None if time_unit is None else parse_positive("the time unit", time_unit, "s")
     chosen = load_system(system, **settings)
@@ -52,7 +46,7 @@ def design_board(
 
     def probe(node: Node, centre: float = 0.0) -> Probe:
         volts = scales.volts[node]
-        return Probe(wiring.points[node], wiring.nets[node], volts, float(f"{-volts * centre:.12g}") + 0.0)
+        return Probe(wiring.points[node], wiring.nets[node], volts, significant(-volts * centre, 12) + 0.0)
 
     valid_until, drift_notes = _drift(chosen.model, patch, scales, wiring)
     return Board(
@@ -81,10 +75,9 @@ def _step(patch: Patch, reference: Trajectory) -> float:
     speeds = [200 / stop]
     for node in patch.nodes:
         if node.kind in ("integrator", "generator") and np.ptp(node.values) > 1e-9 * node.peak:
-            slopes = np.abs(
-                node.inputs.values if node.kind == "integrator" else np.gradient(node.values) / weights
-            )
-            brisk = np.quantile(slopes * np.ones_like(weights), 0.98, weights=weights, method="inverted_cdf")
+            slopes = node.inputs.values if node.kind == "integrator" else np.gradient(node.values) / weights
+            sizes = np.broadcast_to(np.abs(slopes), weights.shape)
+            brisk = np.quantile(sizes, 0.98, weights=weights, method="inverted_cdf")
             speeds.append(2 * float(brisk) / float(np.ptp(node.values)))
     return round_down(0.08 / max(speeds))
 
@@ -93,18 +86,16 @@ def _drift(model: Model, patch: Patch, scales: Scales, wiring: Wiring) -> tuple[
     """When the first state that keeps growing reaches its limit, if it goes on at its last pace."""
     ends = {}
     for state, (node, _) in patch.states.items():
-        half, late, last = np.interp(
-            np.array([0.5, 0.75, 1]) * model.stop, patch.time, np.maximum.accumulate(np.abs(node.values))
-        )
+        peak_so_far = np.maximum.accumulate(np.abs(node.values))
+        half, late, last = np.interp(np.array([0.5, 0.75, 1]) * model.stop, patch.time, peak_so_far)
         if last > late and (state in model.drifting or (last > 1.1 * late and late > 1.1 * half)):
             room = wiring.limits[wiring.nets[node]] / abs(scales.volts[node]) - last
             ends[state] = model.stop * (1 + room / (4 * (last - late)))
     if not ends:
         return None, []
     state = min(ends, key=ends.__getitem__)
-    scaled_for, end = (
-        format_quantity(t * scales.seconds, "s") for t in (model.stop, significant(ends[state], 2))
-    )
+    scaled_for = format_quantity(model.stop * scales.seconds, "s")
+    end = format_quantity(significant(ends[state], 2) * scales.seconds, "s")
     return float(ends[state]), [
         f"{state} keeps drifting. The board is valid for {scaled_for} after each reset (model time "
         f"{model.stop:g}), and {state} reaches its limit after about {end}. For longer, design it with a "

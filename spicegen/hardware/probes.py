@@ -10,6 +10,7 @@ from typing import Any
 from spicegen.core import limits
 from spicegen.core.errors import InputError, shorten
 from spicegen.core.files import PathLike, read_text
+from spicegen.core.formats import check_version
 from spicegen.core.trajectory import Array
 
 FORMAT = 1
@@ -60,15 +61,15 @@ def load_scaling(path: PathLike) -> BoardScaling:
     text = read_text(file, limits.MODEL_FILE_BYTES)
     try:
         content = json.loads(text)
-        version = content["format"]
-        if version <= FORMAT:
-            return _from_content(content)
+        check_version(file, content["format"], FORMAT)
+        return _from_content(content)
+    except InputError:
+        raise
     except (ArithmeticError, AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else shorten(error)
         raise InputError(
             f"{shorten(file, 300)} is no board description: {reason}. Write it again with spicegen hardware."
         ) from None
-    raise InputError(f"{shorten(file, 300)} has format {version}; this is {FORMAT}. Upgrade spicegen.")
 
 
 def _from_content(content: Mapping[str, Any]) -> BoardScaling:
@@ -77,9 +78,8 @@ def _from_content(content: Mapping[str, Any]) -> BoardScaling:
         for state, p in content["probes"].items()
     }
     seconds, stop = float(content["seconds_per_unit"]), float(content["stop"])
-    if not all(
-        0 < size < math.inf for size in (seconds, stop, *(abs(p.volts_per_unit) for p in probes.values()))
-    ):
+    scales = seconds, stop, *(abs(probe.volts_per_unit) for probe in probes.values())
+    if not all(0 < scale < math.inf for scale in scales):
         raise ValueError("a scale is zero or not finite")
     if not all(math.isfinite(probe.offset) for probe in probes.values()):
         raise ValueError("an offset is not finite")

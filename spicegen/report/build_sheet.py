@@ -8,7 +8,7 @@ from spicegen.core.errors import InputError, shorten
 from spicegen.core.files import PathLike, replacing, require_writable
 from spicegen.hardware.design import design_board
 from spicegen.hardware.evidence import BoardEvidence, check_trial_settings, gather_evidence
-from spicegen.hardware.library import design_files
+from spicegen.hardware.export.files import design_files
 from spicegen.hardware.simulation.spice import vendor_models
 from spicegen.report.build_sheet_page import build_sheet
 from spicegen.systems.catalog import Settings, SystemLike

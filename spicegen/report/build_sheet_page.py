@@ -9,8 +9,8 @@ from spicegen.hardware.board import Board, Generator, Trim
 from spicegen.hardware.chips import RESET, SUPPLY_TOLERANCE, TRIMMED_OFFSET
 from spicegen.hardware.drives import Sine
 from spicegen.hardware.evidence import BoardEvidence
-from spicegen.hardware.export.bom import parts_list
-from spicegen.hardware.library import waveform_file
+from spicegen.hardware.export.bom import Line, parts_list
+from spicegen.hardware.export.files import waveform_file
 from spicegen.hardware.simulation.tolerances import MonteCarlo
 from spicegen.report.figures import COLOURS, new_figure, plain
 from spicegen.report.page import Marked, Page
@@ -29,10 +29,8 @@ def build_sheet(evidence: BoardEvidence, schematic: str) -> Page:
     verdicts = ((what, Marked(text, "good" if good else "bad")) for what, good, text in evidence.findings)
     page.table(("Simulated", "Result"), verdicts)
     page.bullets(board.notes)
-    values = board.system.model.parameters
-    page.listing(
-        "Equations", board.system.model.as_text() + "".join(f"\n{k} = {v:g}" for k, v in values.items())
-    )
+    values = [f"{name} = {value:g}" for name, value in board.system.model.parameters.items()]
+    page.listing("Equations", "\n".join([board.system.model.as_text(), *values]))
     page.heading("Setting up")
     page.bullets(_steps(board))
     page.heading("Probe points")
@@ -44,20 +42,19 @@ def build_sheet(evidence: BoardEvidence, schematic: str) -> Page:
     caption = (
         "The board with real parts in ngspice, and its model in grey. In chaos the two part after a while."
     )
-    page.figure(trace_figure(evidence), caption)
+    page.figure(_trace_figure(evidence), caption)
     if evidence.tolerances:
         _tolerances(page, evidence.tolerances)
     page.heading("Parts")
-    page.table(
-        ("References", "Value", "Tolerance", "What", "Part number"),
-        (
-            (p.references, p.value, p.tolerance, p.description, f"{p.maker} {p.part_number}")
-            for p in parts_list(board)
-        ),
-    )
+    page.table(("References", "Value", "Tolerance", "What", "Part number"), map(_part_row, parts_list(board)))
     page.heading("Schematic")
     page.image(schematic.encode(), "image/svg+xml", "The same as schematic.svg. Put the chips in sockets.")
     return page
+
+
+def _part_row(line: Line) -> tuple[str, ...]:
+    number = f"{line.maker} {line.part_number.removeprefix(f'{line.maker} ')}"
+    return line.references, line.value, line.tolerance, line.description, number
 
 
 def _steps(board: Board) -> list[str]:
@@ -65,28 +62,25 @@ def _steps(board: Board) -> list[str]:
     # Each chip's own draw at its most, and a few milliamps for each integrator's start resistors.
     milliamps = sum(_MILLIAMPS.get(part.kind, 0.0) for part in board.parts) + 6 * len(board.probes) + 10
     rails = format_quantity(board.hardware.rails, "V")
+    trims = sorted(board.trims, key=lambda trim: (trim.pin == "+", trim.chip, trim.pin))
     steps = [
         f"Supply +{rails} to pin 1 of {refs['power']}, ground to pin 2 and −{rails} to pin 3, able to give "
         f"{50 * math.ceil(milliamps / 50)} mA each. Set both within {SUPPLY_TOLERANCE:.1%}: the constants "
         "come from them.",
-        *(
-            _trim_step(trim)
-            for trim in sorted(board.trims, key=lambda trim: (trim.pin == "+", trim.chip, trim.pin))
-        ),
+        *map(_trim_step, trims),
         *(_generator_step(board, generator) for generator in board.generators),
     ]
-    if trigger := next(
-        (part.ref for part in board.parts if part.kind == "probe" and part.nets == (RESET,)), None
-    ):
+    points = {part.nets[0]: part.ref for part in board.parts if part.kind == "probe"}
+    if trigger := points.get(RESET):
         steps.append(
             f"Hold {refs['button']} to set the start state. The run begins at its release: trigger the "
             f"oscilloscope on the fall of {trigger}. A pulse of 5 V there does the same without bounce."
         )
         if board.generators:
             steps.append(
-                f"To repeat the traces below from their start, gate each generator from {trigger}, so "
-                "that it "
-                "waits at its start phase. If it runs freely, the run starts at another phase of the drive."
+                f"To repeat the traces below from their start, gate each generator from {trigger}, so that "
+                "it waits at its start phase. If it runs freely, the run starts at another phase of the "
+                "drive."
             )
     return steps
 
@@ -111,10 +105,10 @@ def _generator_step(board: Board, generator: Generator) -> str:
         return f"{where} the waveform in {waveform_file(generator)}."
     hertz = drive.omega / (2 * math.pi * board.seconds_per_unit)
     degrees = (math.degrees(drive.phase) + 180 * (generator.volts < 0)) % 360
+    swing, offset = (format_quantity(volts, "V", 4) for volts in (2 * abs(generator.volts), generator.offset))
     return (
-        f"{where} a sine of {format_quantity(hertz, 'Hz')}, "
-        f"{format_quantity(2 * abs(generator.volts), 'V', 4)} peak "
-        f"to peak, offset {format_quantity(generator.offset, 'V', 4)}, start phase {degrees:.4g}°."
+        f"{where} a sine of {format_quantity(hertz, 'Hz')}, {swing} peak to peak, offset {offset}, "
+        f"start phase {degrees:.4g}°."
     )
 
 
@@ -127,7 +121,7 @@ def _probe_rows(evidence: BoardEvidence) -> list[tuple[str, ...]]:
     return rows
 
 
-def trace_figure(evidence: BoardEvidence) -> Figure:
+def _trace_figure(evidence: BoardEvidence) -> Figure:
     """Each probe against time, beside the first two against each other."""
     board = evidence.board
     probes = dict(list(board.test_points.items())[:_MOST_TRACES])

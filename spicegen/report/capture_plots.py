@@ -49,9 +49,8 @@ def _draw_whole(axes: Axes, comparison: Comparison, labels: list[str]) -> None:
     axes.set_xlabel(labels[0])
     if len(labels) > 1:
         axes.plot(*reference[:2, :_MOST_POINTS], color=COLOURS[1], linewidth=0.4, alpha=0.6)
-        axes.plot(
-            *captured[:2, :: 1 + captured.shape[1] // _MOST_POINTS], ".", color=COLOURS[0], markersize=1.5
-        )
+        stride = 1 + captured.shape[1] // _MOST_POINTS
+        axes.plot(*captured[:2, ::stride], ".", color=COLOURS[0], markersize=1.5)
         axes.set_ylabel(labels[1])
         return
     edges = np.histogram_bin_edges(np.append(captured[0], np.quantile(reference[0], (0.001, 0.999))), 40)

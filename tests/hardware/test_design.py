@@ -9,7 +9,7 @@ from spicegen.core.errors import InputError
 from spicegen.hardware.chips import Hardware
 from spicegen.hardware.design import design_board
 from spicegen.hardware.evidence import check_ideal
-from spicegen.hardware.library import design_files
+from spicegen.hardware.export.files import design_files
 from spicegen.hardware.simulation.bench import simulate_board
 from spicegen.hardware.stages.workshop import Workshop
 from spicegen.ode.model import Model

@@ -7,7 +7,8 @@ from xml.etree import ElementTree
 import pytest
 
 from spicegen.hardware import design, library
-from spicegen.hardware.library import BUILT_IN, EMULATORS, EXAMPLES, design_files
+from spicegen.hardware.export.files import design_files
+from spicegen.hardware.library import BUILT_IN, EMULATORS, EXAMPLES
 
 NAMES = (*BUILT_IN, *EXAMPLES, *EMULATORS)
 # IEC 60063. E96 is a rounded geometric series; E12 is not quite one.

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from spicegen.core.trajectory import Array
-from spicegen.hardware.captures.channels import Channel
+from spicegen.hardware.captures.channels import Channel, in_units, in_volts
 from spicegen.hardware.captures.matching import GAIN_ALLOWED, RATE_ALLOWED, Matcher, Samples
 from spicegen.hardware.captures.statistics import distribution_error
 from spicegen.hardware.captures.verdict import Verdict, judge
@@ -47,10 +47,8 @@ def likely_cause(
         return distribution_error(mistake[1].values, reference.values, reference.spread)
 
     for cause, undone in sorted(_mistakes(matcher, samples, channels), key=implausibility)[:_TRIED]:
-        if (
-            implausibility((cause, undone)) < 0.5
-            and judge(matcher, undone, thorough=False).error <= tolerance
-        ):
+        is_plausible = implausibility((cause, undone)) < 0.5
+        if is_plausible and judge(matcher, undone, thorough=False).error <= tolerance:
             return cause
     if verdict.by_channel.max() <= tolerance:
         if verdict.by_measure["repetition"] > tolerance:
@@ -64,15 +62,10 @@ def likely_cause(
 
 def _mistakes(matcher: Matcher, samples: Samples, channels: list[Channel]) -> Iterator[tuple[str, Samples]]:
     """Each mistake, with the capture as it would have been without it."""
-    volts = np.array(
-        [channel.probe.to_volts(row) for channel, row in zip(channels, samples.values, strict=True)]
-    )
+    volts = in_volts(channels, samples.values)
 
     def read(changed: Array) -> Samples:
-        values = np.array(
-            [channel.probe.to_state(row) for channel, row in zip(channels, changed, strict=True)]
-        )
-        return replace(samples, values=values)
+        return replace(samples, values=in_units(channels, changed))
 
     for first, second in combinations(range(len(channels)), 2):
         swapped = volts.copy()

@@ -2,14 +2,16 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
+
+import numpy as np
 
 from spicegen.core.errors import InputError, shorten, unknown_name
 from spicegen.core.files import PathLike
 from spicegen.core.quantities import parse_named, parse_positive
-from spicegen.core.trajectory import Trajectory
+from spicegen.core.trajectory import Array, Trajectory
 from spicegen.hardware.probes import BoardScaling, Probe, load_scaling
 from spicegen.ode.model import Values
 from spicegen.systems.catalog import Settings, SystemLike, load_system
@@ -29,6 +31,14 @@ class Channel:
     name: str
     signal: str
     probe: Probe
+
+
+def in_volts(channels: Sequence[Channel], rows: Iterable[Array]) -> Array:
+    return np.array([channel.probe.to_volts(row) for channel, row in zip(channels, rows, strict=True)])
+
+
+def in_units(channels: Sequence[Channel], rows: Iterable[Array]) -> Array:
+    return np.array([channel.probe.to_state(row) for channel, row in zip(channels, rows, strict=True)])
 
 
 def board_system(
@@ -115,7 +125,7 @@ def _pairs(capture: Trajectory, channels: Mapping[str, str] | None, signals: lis
 
 
 def _channel_name(capture: Trajectory, typed: str) -> str:
-    """ "ch1", "Channel 1 (V)" and "1" all find CH1."""
+    """CH1 is also found as "ch1", "Channel 1 (V)" or "1"."""
     if typed in capture.signals:
         return typed
     wanted = {typed.strip().lower(), re.sub(r" ?[(\[]m?[VA][)\]]$", "", typed.strip()).lower()}

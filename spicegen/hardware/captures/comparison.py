@@ -14,7 +14,7 @@ from spicegen.core.quantities import format_quantity, parse_positive
 from spicegen.core.trajectory import Array, Trajectory
 from spicegen.hardware.captures.allowance import default_tolerance
 from spicegen.hardware.captures.causes import likely_cause, reservations
-from spicegen.hardware.captures.channels import BoardLike, Channel, board_system, wire
+from spicegen.hardware.captures.channels import BoardLike, Channel, board_system, in_units, in_volts, wire
 from spicegen.hardware.captures.clipping import clipped_samples, unclipped
 from spicegen.hardware.captures.matching import GAIN_ALLOWED, OFFSET_ALLOWED, Fit, Matcher, Samples
 from spicegen.hardware.captures.reader import read_capture
@@ -55,10 +55,9 @@ def compare(
     with progress.task(f"Comparing with {found.name}") as advance:
         wired, seconds = wire(found, trace, channels, scaling, scales or {}, offsets or {}, time_unit)
         time = trace.time / seconds
-        values = np.array([channel.probe.to_state(trace[channel.name]) for channel in wired])
-        if len(time) < 2 or not (
-            np.all(np.abs(values) < 1e100) and np.all(np.abs(time) < 1e100) and np.all(np.diff(time) >= 0)
-        ):
+        values = in_units(wired, (trace[channel.name] for channel in wired))
+        is_finite = np.all(np.abs(values) < 1e100) and np.all(np.abs(time) < 1e100)
+        if len(time) < 2 or not is_finite or np.any(np.diff(time) < 0):
             raise InputError("the capture needs finite values at rising times. Check it, and the scales.")
         signals = [channel.signal for channel in wired]
         reference = solve_reference(found.model, signals, time[-1] - time[0])
@@ -81,15 +80,13 @@ def compare(
             notes += reservations(matcher, samples, wired, verdict, gain)
         elif clipped.mean(axis=1).max() < 0.1:
             notes.append(likely_cause(matcher, samples, wired, verdict, tolerance))
+    mean_volts = in_volts(wired, matcher.mean)[:, 0]
     results = {
         channel.name: ChannelResult(
             signal=channel.signal,
             error=float(verdict.by_channel[row]),
             gain_error=float(gain[row] - 1),
-            offset=float(
-                offset[row] * channel.probe.volts_per_unit
-                - (gain[row] - 1) * channel.probe.to_volts(matcher.mean[row])[0]
-            ),
+            offset=float(offset[row] * channel.probe.volts_per_unit - (gain[row] - 1) * mean_volts[row]),
             noise=noise_level(trace[channel.name]),
             clipped=float(clipped[row].mean()),
         )
@@ -128,7 +125,7 @@ def _matcher(reference: Reference, wired: list[Channel]) -> Matcher:
     volts = np.abs([channel.probe.volts_per_unit for channel in wired])
     stands_still = reference.spread <= 1e-9 * np.abs(reference.values).max(axis=1)
     reference = replace(reference, spread=np.where(stands_still, _STILL_SPREAD / volts, reference.spread))
-    means = [channel.probe.to_volts(row).mean() for channel, row in zip(wired, reference.values, strict=True)]
+    means = in_volts(wired, reference.values).mean(axis=1)
     # An error of gain moves the mean too.
     return Matcher(reference, OFFSET_ALLOWED * reference.spread + GAIN_ALLOWED / 2 * np.abs(means) / volts)
 
@@ -144,11 +141,8 @@ def _settled(
     if verdict.error > tolerance and may_be_starting and later.time[-1] - later.time[0] >= 2 * needed:
         second = judge(matcher, later)
         if second.error <= tolerance:
-            return (
-                later,
-                second,
-                ["The first half differs, as a start-up can. Only the second half was judged."],
-            )
+            note = "The first half differs, as a start-up can. Only the second half was judged."
+            return later, second, [note]
     return samples, verdict, []
 
 
@@ -159,16 +153,13 @@ def _trigger(reference: Reference, fit: Fit) -> float:
 
 
 def _overlay(matcher: Matcher, samples: Samples, fit: Fit, wired: list[Channel], seconds: float) -> Overlay:
-    def in_volts(values: Array) -> Array:
-        return np.array([channel.probe.to_volts(row) for channel, row in zip(wired, values, strict=True)])
-
     breaks = np.flatnonzero(np.diff(fit.window)) + 1
     whole = matcher.mean + fit.offset[:, None] + fit.gain[:, None] * (matcher.reference.values - matcher.mean)
     return Overlay(
         time=samples.time * seconds,
-        captured=in_volts(samples.values),
+        captured=in_volts(wired, samples.values),
         expected_time=np.insert(samples.time[fit.index] * seconds, breaks, np.nan),
-        expected=np.insert(in_volts(matcher.expected(samples, fit)), breaks, np.nan, axis=1),
-        reference=in_volts(whole),
+        expected=np.insert(in_volts(wired, matcher.expected(samples, fit)), breaks, np.nan, axis=1),
+        reference=in_volts(wired, whole),
         detail=seconds * max(_CYCLES_DRAWN * matcher.reference.cycle, 2 * (matcher.reference.period or 0)),
     )

@@ -15,11 +15,13 @@ _PREFIXES |= {"kilo": 1e3, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1
 _BASES = {"s": "s|secs?|seconds?|sekunden?", "V": "v|volts?", "A": "a|amps?|amperes?"}
 _NARROW = str.maketrans(FULL_WIDTH)
 _LONG_TIMES = {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
+_HERTZ = {"khz": 1e3, "ksa/s": 1e3, "mhz": 1e6, "msa/s": 1e6, "ghz": 1e9, "gsa/s": 1e9}
 _BRACKETED = re.compile(r"(.*?) ?[(\[<]([^()\[\]<>]*)[)\]>]")
 _TRAILING = re.compile(r"(.*?)(?:(?:^| )in | ?/ ?|[_ ,]+)(\w+)")
 _TIME = re.compile(r"(?:\w+ )?(?:time|zeit|temps|tiempo|tempo)(?: ?stamp| \w+)?|t|x[- ]?axis|x--.*")
 _INDEX = re.compile(r"sequence|index|idx|samples?(?: ?(?:no\.?|number|index|#))?|points?|no\.?|nr\.?|#|row")
 _CHANNEL = re.compile(r"(?:ch|chan|channel|kanal|c|y--trace)? ?_?([0-9]{1,2})(?:::.*| voltage)?")
+_SPACED_LABEL = re.compile(r"(?i)(?:(?:ch|channel) (?=[0-9]))?[^\s#%]+(?: [(\[][^()\[\]]*[)\]])?")
 _GENERIC = re.compile(r"|voltage|value|ampl|amplitude|data|waveform data")
 _INTERVAL = re.compile(
     r"(?:x ?|t|time )?inc(?:rement)?|sampl(?:e|ing) ?(?:interval|period)|interval|dt|delta t"
@@ -97,9 +99,7 @@ def describe_columns(table: Table) -> list[Column]:
 
 def _header_row(row: list[str], table: Table) -> list[Column] | None:
     if table.delimiter == " ":  # "Time (s)" is one label.
-        row = re.findall(
-            r"(?i)(?:(?:ch|channel) (?=[0-9]))?[^\s#%]+(?: [(\[][^()\[\]]*[)\]])?", " ".join(row)
-        )
+        row = _SPACED_LABEL.findall(" ".join(row))
         if len(row) != len(table.columns):
             return None
     cells = [row[column] if column < len(row) else "" for column in table.columns]
@@ -122,9 +122,8 @@ def _listed(table: Table, keys: tuple[str, ...]) -> list[str]:
     """The values after a key that names the channels, as in "Source,CH1"."""
     for row in (*table.above, *table.beside):
         if row and row[0].lower() in keys:
-            cells = [
-                cell for index, cell in enumerate(row) if row in table.above or index not in table.columns
-            ]
+            is_above = row in table.above
+            cells = [cell for index, cell in enumerate(row) if is_above or index not in table.columns]
             return [cell for cell in cells if cell and cell.lower() not in keys]
     return []
 
@@ -164,10 +163,7 @@ def stated_time_base(settings: dict[str, str], source: str) -> tuple[float, floa
         elif _INTERVAL.fullmatch(name):
             interval = _setting(key, text, unit, source)
         elif _RATE.fullmatch(name) and interval is None:
-            hertz = {"khz": 1e3, "ksa/s": 1e3, "mhz": 1e6, "msa/s": 1e6, "ghz": 1e9, "gsa/s": 1e9}.get(
-                unit, 1
-            )
-            rate = hertz * _setting(key, re.sub(r"(?:Sa|S)/s$", "Hz", text), "", source)
+            rate = _HERTZ.get(unit, 1) * _setting(key, re.sub(r"(?:Sa|S)/s$", "Hz", text), "", source)
             interval = 1 / rate if rate else 0.0
     return start, interval
 

@@ -86,9 +86,8 @@ class Matcher:
         measured = self._rates_by_period(samples)
         for length in lengths:
             windows = _windows(samples, length, _MOST_WINDOWS if thorough else _FIRST_WINDOWS)
-            fit = self._best(
-                samples, Fit(fit.gain, fit.offset, fit.rate, *windows), length, [fit.rate, *measured]
-            )
+            start = Fit(fit.gain, fit.offset, fit.rate, *windows)
+            fit = self._best(samples, start, length, [fit.rate, *measured])
         return self._with_slip(samples, fit, reference.period) if reference.period else fit
 
     def _with_slip(self, samples: Samples, fit: Fit, period: float) -> Fit:
@@ -99,22 +98,18 @@ class Matcher:
         share = (time - fit.centres[fit.window]) / duration + 0.5
         window = fit.window * parts + np.clip((share * parts).astype(np.intp), 0, parts - 1)
         leads = ((np.arange(parts) + 0.5) / parts - 0.5) * duration
-        centres, places = (
-            (fit.centres[:, None] + leads).ravel(),
-            (fit.places[:, None] + fit.rate * leads).ravel(),
-        )
+        centres = (fit.centres[:, None] + leads).ravel()
+        places = (fit.places[:, None] + fit.rate * leads).ravel()
         fit = replace(fit, window=window, centres=centres, places=places)
         slips = _SLIP * period * np.array([0, *np.linspace(-1, 1, 40)])
         squares = (self.residuals(samples, replace(fit, places=places + slip)) ** 2 for slip in slips)
         misses = [np.bincount(window, square.sum(axis=0), len(places)) for square in squares]
-        return self._refined(
-            samples, replace(fit, places=places + slips[np.argmin(misses, axis=0)]), keep_rate=True
-        )
+        slipped = replace(fit, places=places + slips[np.argmin(misses, axis=0)])
+        return self._refined(samples, slipped, keep_rate=True)
 
     def _best(self, samples: Samples, start: Fit, length: float, rates: Iterable[float]) -> Fit:
-        tries = (
-            self._refined(samples, self._placed(samples, replace(start, rate=rate), length)) for rate in rates
-        )
+        placed = (self._placed(samples, replace(start, rate=rate), length) for rate in rates)
+        tries = (self._refined(samples, fit) for fit in placed)
         return min(tries, key=lambda fit: float(np.mean(self.residuals(samples, fit) ** 2)))
 
     def _rates_by_period(self, samples: Samples) -> list[float]:
@@ -220,17 +215,13 @@ def _windows(
     """Windows that cover the capture, or `most` of them: the first few, and others spread over the rest."""
     first, last = samples.time[0], samples.time[-1]
     count = int(np.ceil((last - first) / length - 1e-9))
-    chosen: np.ndarray = (
-        np.arange(count)
-        if count <= most
-        else np.append(np.arange(most // 4), np.linspace(most // 4, count - 1, most - most // 4).round())
-    )
+    chosen: np.ndarray = np.arange(count)
+    if count > most:
+        early = most // 4
+        chosen = np.append(np.arange(early), np.linspace(early, count - 1, most - early).round())
     starts = first + chosen * (last - first - length) / max(count - 1, 1)
-    spans = zip(
-        np.searchsorted(samples.time, starts),
-        np.searchsorted(samples.time, starts + length, "right"),
-        strict=True,
-    )
-    pieces = [np.arange(*span) for span in spans]
+    begins = np.searchsorted(samples.time, starts)
+    ends = np.searchsorted(samples.time, starts + length, "right")
+    pieces = list(map(np.arange, begins, ends))
     window = np.repeat(np.arange(len(pieces)), list(map(len, pieces)))
     return np.concatenate(pieces), window, starts + length / 2, np.zeros(len(starts))

@@ -85,12 +85,9 @@ def _refuse_split_decimals(table: Table, first: Column, source: str) -> None:
 def _time(
     table: Table, columns: list[Column], settings: dict[str, str], interval: float | None, source: str
 ) -> Array:
-    times = [
-        (column, values)
-        for column, values in zip(columns, table.values, strict=True)
-        if column.role == "time"
-    ]
-    counts = [values for column, values in zip(columns, table.values, strict=True) if column.role == "index"]
+    described = list(zip(columns, table.values, strict=True))
+    times = [(column, values) for column, values in described if column.role == "time"]
+    counts = [values for column, values in described if column.role == "index"]
     steps = counts[0] if counts and not times else np.arange(table.values.shape[1], dtype=float)
     if not times:
         start = 0.0
@@ -140,9 +137,8 @@ def _usable(time: Array, signals: dict[str, Array], table: Table, source: str) -
     whole = (np.abs(time) < _OVERLOAD) & ~np.any([np.isnan(values) for values in signals.values()], axis=0)
     kept = np.flatnonzero(whole)
     if len(kept) < len(time):
-        where = (
-            f"{len(time) - len(kept)} of {len(time)} samples lack a value, from line {table.lines[~whole][0]}"
-        )
+        first_line = table.lines[~whole][0]
+        where = f"{len(time) - len(kept)} of {len(time)} samples lack a value, from line {first_line}"
         if len(kept) < max(2, len(time) / 2):
             raise InputError(f"{source}: {where}. Remove the empty column, or save the capture again.")
         warn(f"{source}: {where}. They were left out.")

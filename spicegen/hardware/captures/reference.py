@@ -63,9 +63,8 @@ def solve_reference(model: Model, signals: Sequence[str], duration: float) -> Re
         mismatch, lag = repetition(settled[moving, half:], _REPEATS_WITHIN)
         period = lag * step if mismatch < _REPEATS_WITHIN else None
     if period or peaks < 2:
-        horizon = (
-            model.stop + min(duration, (4 * LONGEST_WINDOW * period) if period else 4 * model.stop) * 1.2
-        )
+        longest = 4 * (LONGEST_WINDOW * period if period else model.stop)
+        horizon = model.stop + 1.2 * min(duration, longest)
     else:
         horizon = max(model.stop, _IRREGULAR_CYCLES * cycle)
     fine = min(_turn(whole) * step, cycle) / _SAMPLES_PER_TURN

@@ -19,9 +19,8 @@ def repetition(values: Array, good_enough: float = 0.0) -> tuple[float, float]:
     lags = np.arange(count // 2)
     products = fft.irfft((np.abs(fft.rfft(scaled, size)) ** 2).sum(axis=0), size)[lags]
     energy = np.append(0, np.cumsum((scaled**2).sum(axis=0)))
-    squares = (energy[count - lags] + energy[-1] - energy[lags] - 2 * products) / (
-        2 * len(values) * (count - lags)
-    )
+    sums = energy[count - lags] + energy[-1] - energy[lags] - 2 * products
+    squares = sums / (2 * len(values) * (count - lags))
     before, here, after = squares[:-2], squares[1:-1], squares[2:]
     has_left = np.maximum.accumulate(here) > 0.3 * here.max(initial=0)
     dips = np.flatnonzero((here < before) & (here <= after) & has_left)

@@ -30,9 +30,8 @@ def averaged(time: Array, values: Array, step: float) -> Samples:
     starts = np.flatnonzero(np.append(True, np.diff(bins) > 0))
     counts = np.diff(starts, append=len(time))
     noise = np.array([noise_level(row) for row in values]) * np.sqrt(np.mean(1 / counts))
-    return Samples(
-        np.add.reduceat(time, starts) / counts, np.add.reduceat(values, starts, axis=1) / counts, noise
-    )
+    centres, means = (np.add.reduceat(each, starts, axis=-1) / counts for each in (time, values))
+    return Samples(centres, means, noise)
 
 
 def _noise_and_errors(matcher: Matcher, samples: Samples, fit: Fit) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields
 
 from spicegen.hardware.board import UNITS, Board, Part
 
@@ -21,7 +21,6 @@ _DESCRIPTIONS = {
     "switch": "four analog switches", "ota": "two transconductance amplifiers",
     "comparator": "four comparators",
 }  # fmt: skip
-COLUMNS = "references", "quantity", "value", "tolerance", "description", "maker", "part_number", "footprint"
 
 
 @dataclass(frozen=True)
@@ -64,9 +63,8 @@ def parts_list(board: Board) -> list[Line]:
     lines = []
     for parts in groups.values():
         part, package = parts[0], board.package(parts[0])
-        maker = _MAKERS.get(part.kind) or (
-            "Analog Devices" if package.name[0] == "L" else "Texas Instruments"
-        )
+        opamp_maker = "Analog Devices" if package.name.startswith("LT") else "Texas Instruments"
+        maker = _MAKERS.get(part.kind, opamp_maker)
         tolerance = f"{part.tolerance:.0%}" if part.kind in UNITS and part.tolerance else ""
         lines.append(
             Line(
@@ -81,7 +79,6 @@ def bom_csv(board: Board) -> str:
     """It holds no text of the user's, and is plain ASCII, which every spreadsheet reads alike."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerows(
-        [COLUMNS, *([getattr(line, column) for column in COLUMNS] for line in parts_list(board))]
-    )
+    writer.writerow(column.name for column in fields(Line))
+    writer.writerows(map(astuple, parts_list(board)))
     return text.getvalue().translate(str.maketrans({"Ω": "Ohm", "µ": "u", "ü": "ue"}))

@@ -27,10 +27,8 @@ def kicad_netlist(board: Board) -> str:
         ]
     nets: dict[str, set[tuple[str, int]]] = {}
     for part in board.parts:
-        for pin, net in (
-            *zip(board.pins(part), part.nets, strict=True),
-            *board.package(part).supplies.items(),
-        ):
+        wired = dict(zip(board.pins(part), part.nets, strict=True))
+        for pin, net in (*wired.items(), *board.package(part).supplies.items()):
             nets.setdefault(NET_NAMES.get(net, net), set()).add((part.ref, pin))
     lines += ["  )", "  (nets"]
     for code, (name, nodes) in enumerate(sorted(nets.items()), 1):

@@ -54,14 +54,17 @@ class _StageDrawing:
         self.left = [part for part in stage.parts if part.kind != "probe"]
         self.shared, self.named = shared, shared | set(self.probes)
         y = 0.0
-        if chip := next(
-            (p for p in self.left if p.kind in ("opamp", "comparator", "multiplier", "ota", "power")), None
-        ):
+        drawers = {
+            "opamp": self._opamp,
+            "comparator": self._opamp,
+            "multiplier": self._block,
+            "ota": self._block,
+            "power": self._connector,
+        }
+        if chip := next((part for part in self.left if part.kind in drawers), None):
             self.left.remove(chip)
             self.named |= set(chip.nets)
-            y = {"opamp": self._opamp, "comparator": self._opamp, "power": self._connector}.get(
-                chip.kind, self._block
-            )(chip)
+            y = drawers[chip.kind](chip)
         elif self.left[0].kind == "bypass":
             y = self._supply_pins(self.left[0].role.split()[-1])
         while self.left:
@@ -116,11 +119,8 @@ class _StageDrawing:
             for at, name in ((collector, "C"), (emitter, "E"), ((x + way * 0.25, y - 0.9), "B")):
                 sketch.text((at[0], at[1] + 0.18), name, size=7, colour=FAINT)
             return
-        sketch.symbol(
-            _SYMBOLS[part.kind]().flip() if part.kind == "button" and way < 0 else _SYMBOLS[part.kind](),
-            start,
-            end,
-        )
+        symbol = _SYMBOLS[part.kind]()
+        sketch.symbol(symbol.flip() if part.kind == "button" and way < 0 else symbol, start, end)
         if part.kind in ("switch", "input"):
             for side, pin in zip((-1, 1), pins[-2:], strict=True):
                 sketch.text((x + side * way * 0.85, y - 0.22), str(pin), size=7, colour=FAINT)

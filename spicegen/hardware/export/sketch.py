@@ -35,9 +35,8 @@ class Sketch:
         self._points += points
 
     def dot(self, at: Point, *, hollow: bool = False) -> None:
-        self.segments.append(
-            SegmentCircle(at, 0.11 if hollow else 0.07, fill="white" if hollow else "black", zorder=4)
-        )
+        radius, fill = (0.11, "white") if hollow else (0.07, "black")
+        self.segments.append(SegmentCircle(at, radius, fill=fill, zorder=4))
 
     def symbol(self, element: Any, start: Point, end: Point) -> None:
         self._symbols.append((element, start, end))

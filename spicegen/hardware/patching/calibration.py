@@ -28,11 +28,8 @@ def calibrated(
     """Unchanged unless the model spikes regularly and an adjustment helps."""
     spikes = reference.spike_times
     cycling = [state for state, latch in latching.latches.items() if latch.first_off < np.inf]
-    if (
-        not cycling
-        or len(spikes) < 4
-        or model.spikes[0].signal not in map(str, rates.keys() - latching.latches)
-    ):
+    integrated = {state.name for state in rates if state not in latching.latches}
+    if not cycling or len(spikes) < 4 or model.spikes[0].signal not in integrated:
         return latching
     interval = float(spikes[-1] - spikes[-2])
     if np.ptp(np.diff(spikes[1:])) > 0.01 * interval:

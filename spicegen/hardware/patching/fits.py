@@ -5,7 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from sympy import Expr, Symbol
 
+from spicegen.core.evaluation import Evaluator
 from spicegen.core.trajectory import Array
 from spicegen.hardware.patching.patch import Linear, Patch
 from spicegen.hardware.rounding import coarse_down
@@ -13,6 +15,11 @@ from spicegen.hardware.rounding import coarse_down
 HIGHEST_DEGREE = 12
 _TOLERANCE = 5e-5
 _LARGEST_CANCELLATION = 40  # Past this ratio of the terms to their sum, resistor tolerances swamp the result.
+
+
+def as_function(expression: Expr, argument: Symbol) -> Callable[[Array], Array]:
+    evaluator = Evaluator([expression], [argument])
+    return lambda values: evaluator.on_arrays([values])[0]
 
 
 def fitted(patch: Patch, function: Callable[[Array], Array], argument: Linear, term: str) -> Linear | None:

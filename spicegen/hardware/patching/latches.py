@@ -118,8 +118,7 @@ def find_latches(model: Model, rates: Mapping[Symbol, Expr], reference: Trajecto
         except UnbuildableError as error:
             raise UnbuildableError(
                 f"{shorten(model.name)}, state {state}: it is held at a bound, which an integrator cannot "
-                "be, "
-                f"and it is no latch, since {error}. Make it a parameter, or keep it off its bounds."
+                f"be, and it is no latch, since {error}. Make it a parameter, or keep it off its bounds."
             ) from None
     return latching
 

@@ -10,7 +10,6 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from spicegen.core.evaluation import Evaluator
 from spicegen.core.symbolic import SMOOTH
 from spicegen.core.trajectory import Array
 from spicegen.hardware.errors import UnbuildableError
@@ -70,8 +69,8 @@ def add_logarithm(lower: Lowering, state: Symbol, ratios: Mapping[Symbol, Expr])
         "Keep the antilog amplifier's two transistors touching, at the same temperature."
     )
     for ratio, function in ratios.items():
-        divided = Evaluator([function / state], [state])
-        fit = fits.fitted(patch, lambda x, f=divided: f.on_arrays([x])[0], lower(state), ratio.name[1:-1])  # type: ignore[misc]
+        divided = fits.as_function(function / state, state)
+        fit = fits.fitted(patch, divided, lower(state), ratio.name[1:-1])
         if fit is None:
             raise UnbuildableError(
                 f"no polynomial follows {quoted(function)} over the range of {state}. Narrow that range"

@@ -53,20 +53,16 @@ class Lowering:
 
     def along(self, expression: Expr) -> Array:
         evaluator = Evaluator([expression], [TIME], list(self.run))
-        return evaluator.on_arrays([self.patch.time], list(self.run.values()))[0] * np.ones_like(
-            self.patch.time
-        )
+        [values] = evaluator.on_arrays([self.patch.time], list(self.run.values()))
+        return values * np.ones_like(self.patch.time)
 
     def _lower(self, expression: Expr) -> Linear:
         if not expression.free_symbols:
             return Linear.of(evaluate(expression, {}))
         if expression.is_Add:
             # Pulses and the like share one generator; each sine has its own.
-            shaped = [
-                t
-                for t in expression.args
-                if t.free_symbols == {TIME} and not _is_sine(t.as_independent(TIME)[1])
-            ]
+            timed = [term for term in expression.args if term.free_symbols == {TIME}]
+            shaped = [term for term in timed if not _is_sine(term.as_independent(TIME)[1])]
             total = self._drive(sympy.Add(*shaped)) if len(shaped) > 1 else sum(map(self, shaped), Linear())
             return sum((self(term) for term in expression.args if term not in shaped), total)
         constant, varying = expression.as_independent(*expression.free_symbols, as_Add=False)
@@ -86,10 +82,8 @@ class Lowering:
             first, second = map(self, expression.args)
             excess = self._rectified(first - second, term)
             return second + excess if isinstance(expression, Maximum) else first - excess
-        if (
-            isinstance(expression, sympy.sin | sympy.cos)
-            and turning_part(expression.args[0])[0] in self.turning
-        ):
+        is_wave = isinstance(expression, sympy.sin | sympy.cos)
+        if is_wave and turning_part(expression.args[0])[0] in self.turning:
             angle, sign, shift = turning_part(expression.args[0])
             shift += math.pi / 2 * isinstance(expression, sympy.cos)
             sine, cosine = map(Linear.of, self.oscillator(angle))
@@ -135,8 +129,7 @@ class Lowering:
             raise UnbuildableError(
                 f"{term} divides by a value that runs from {low:.3g} to {high:.3g}. A divider needs one that "
                 f"keeps its sign and varies less than {_WIDEST_DIVISOR}-fold. Choose values that keep it "
-                "from "
-                "zero, or rewrite the term"
+                "from zero, or rewrite the term"
             )
         return self.patch.divide(top, bottom, term)
 
@@ -155,15 +148,15 @@ class Lowering:
                 f"no circuit here computes {term}. Write it with sums, products and where()"
             )
         argument, place = self(varying[0]), sympy.Dummy()
-        evaluator = Evaluator([expression.xreplace({varying[0]: place})], [place])
+        function = expression.xreplace({varying[0]: place})
         if not argument.varying.terms:
-            return Linear.of(evaluator([argument.constant])[0])
+            return Linear.of(Evaluator([function], [place])([argument.constant])[0])
         reach = float(np.abs(argument.values).max())
         if isinstance(expression, sympy.tanh) and TANH_RANGE[0] <= reach <= TANH_RANGE[1]:
             return self.patch.tanh(argument, term)
         if isinstance(expression, sympy.exp) and _EXP_RANGE[0] <= np.ptp(argument.values) <= _EXP_RANGE[1]:
             return self.patch.exponential(argument, term)
-        fit = fits.fitted(self.patch, lambda values: evaluator.on_arrays([values])[0], argument, term)
+        fit = fits.fitted(self.patch, fits.as_function(function, place), argument, term)
         if fit is None:
             raise UnbuildableError(
                 f"{term} is too steep to build: its argument runs from {argument.values.min():.3g} to "
@@ -190,9 +183,8 @@ class Lowering:
         if len(set(waveform.levels)) == 1:
             return Linear.of(waveform.levels[0])
         size = max(waveform.levels, key=abs)
-        shape = drives.Waveform(
-            waveform.times, tuple(round(level / size, 9) + 0.0 for level in waveform.levels)
-        )
+        levels = tuple(round(level / size, 9) + 0.0 for level in waveform.levels)
+        shape = drives.Waveform(waveform.times, levels)
         return self.patch.generator(shape, f"{term}, scaled to a peak of 1") * size
 
     def oscillator(self, angle: Expr) -> tuple[Node, Node]:
@@ -211,8 +203,7 @@ class Lowering:
             cosine.inputs = patch.multiply(c, slack, term) * pull - patch.multiply(speed, s, term)
             patch.notes.append(
                 f"{sine.name} and {cosine.name} are the sine and cosine of {quoted(angle)}, from an "
-                "oscillator "
-                "that can turn without limit."
+                "oscillator that can turn without limit."
             )
         return self.oscillators[angle]
 

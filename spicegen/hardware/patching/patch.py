@@ -28,11 +28,9 @@ class Linear:
 
     @staticmethod
     def of(source: "Node | float") -> "Linear":
-        return (
-            Linear({(source, None): 1.0})
-            if isinstance(source, Node)
-            else Linear({(None, None): 1.0}) * source
-        )
+        if isinstance(source, Node):
+            return Linear({(source, None): 1.0})
+        return Linear({(None, None): 1.0}) * source
 
     def __add__(self, other: "Linear") -> "Linear":
         terms = dict(self.terms)
@@ -75,9 +73,12 @@ class Linear:
 
 @dataclass(eq=False, repr=False)
 class Node:
-    """An integrator's `inputs` are its rate. A product multiplies its `factors`, and a quotient divides its
+    """One signal of the patch.
+
+    An integrator's `inputs` are its rate. A product multiplies its `factors`, and a quotient divides its
     inputs by the size of its one factor. A rectifier is max(inputs, 0), a comparator is 1 while inputs > 0,
-    and an exp is a constant times exp(inputs)."""
+    and an exp is a constant times exp(inputs).
+    """
 
     kind: Kind
     name: str
@@ -130,6 +131,9 @@ class Patch:
 
     def count(self, *kinds: Kind) -> int:
         return sum(node.kind in kinds for node in self.nodes)
+
+    def is_multiplied(self, node: Node) -> bool:
+        return any(node in other.factors for other in self.nodes)
 
     def single(self, total: Linear, term: str) -> tuple[Node, float]:
         """One node and a weight that stand for a sum, through a summing amplifier if need be."""
@@ -188,9 +192,8 @@ class Patch:
         shift = 0 if -1.5 <= top <= 2 else 2 * round(top / 2)
         node, weight = self.single(total.varying - Linear.of(shift), term)
         inputs = Linear.of(node) * weight
-        return Linear.of(self._shared("exp", "a", inputs, np.exp(inputs.values), term)) * np.exp(
-            total.constant + shift
-        )
+        antilog = self._shared("exp", "a", inputs, np.exp(inputs.values), term)
+        return Linear.of(antilog) * np.exp(total.constant + shift)
 
     def compare(self, total: Linear, term: str) -> tuple[Node, bool]:
         """A comparator, and whether it is on (not off) while total > 0."""

@@ -17,7 +17,7 @@ from spicegen.hardware.patching.calibration import calibrated
 from spicegen.hardware.patching.latches import Latching, find_latches
 from spicegen.hardware.patching.lowering import Lowering, turning_part
 from spicegen.hardware.patching.patch import Linear, Patch, Phase
-from spicegen.hardware.rounding import coarse_down
+from spicegen.hardware.rounding import coarse_down, significant
 from spicegen.ode.model import Model
 from spicegen.ode.schedule import jump_times
 
@@ -28,8 +28,8 @@ _MOST_EXPANDED_TERMS = 60
 def require_no_jumps(model: Model) -> None:
     if any(time < model.stop for time in jump_times(model)):
         raise UnbuildableError(
-            f"{model.name}: its state jumps at {min(jump_times(model)):g}, which an integrator cannot do. "
-            "Stop before then, or start from the state that follows."
+            f"{shorten(model.name)}: its state jumps at {min(jump_times(model)):g}, which an integrator "
+            "cannot do. Stop before then, or start from the state that follows."
         )
 
 
@@ -76,9 +76,8 @@ def _patch(
         # A logarithm's rate has one factor fewer than its state's, so others can build on its products.
         for state in sorted(rates, key=lambda state: state not in logarithmic):
             if state in phases:
-                patch.phases[state.name] = Phase(
-                    *lower.oscillator(phases[state]), float(phases[state] / state)
-                )
+                sine, cosine = lower.oscillator(phases[state])
+                patch.phases[state.name] = Phase(sine, cosine, float(phases[state] / state))
             else:
                 rate = logarithms.per_unit(rates[state], state) if state in logarithmic else rates[state]
                 integrators[state].inputs = latching.lowered(rate, lower)
@@ -114,7 +113,7 @@ def _centre(low: float, high: float) -> float:
     if not 0 < 3 * (high - low) < abs(high + low) or high - low < 1e-6 * abs(high):
         return 0.0
     grid = coarse_down((high - low) / 2)
-    return float(f"{round((low + high) / 2 / grid) * grid:.12g}")
+    return significant(round((low + high) / 2 / grid) * grid, 12)
 
 
 def _expanded(rate: Expr) -> Expr:

@@ -36,9 +36,8 @@ class Firing:
     def difference_from(self, expected: "Firing") -> str:
         """In words; empty if the pattern is kept."""
         orders = {self.name, expected.name}
-        if self.period != expected.period or orders == {"chaotic", "quasi-periodic"}:
-            return f"it is {self}, not {expected}"
-        if bool(self.cycles) != bool(expected.cycles):
+        other_order = self.period != expected.period or orders == {"chaotic", "quasi-periodic"}
+        if other_order or bool(self.cycles) != bool(expected.cycles):
             return f"it is {self}, not {expected}"
         if expected.cycles and abs(self.cycle_rate / expected.cycle_rate - 1) > _RATE_SLACK:
             return f"it cycles {self.cycle_rate / expected.cycle_rate:.2f} times as fast"
@@ -60,25 +59,21 @@ def firing_of(board: Board, run: Trajectory) -> Firing:
     """`run` is in the model's units. Swings are shares of each probed state's range in the reference run."""
     signal, since = watched_signal(board), float(run.time[-1]) / 3
     steady, name = run.between(since), firing_pattern(run, signal, transient=since).name
-    swings = {
-        state: float(
-            np.ptp(steady[state]) / (np.ptp(board.reference[state]) or 1 / abs(probe.volts_per_unit))
-        )
-        for state, probe in board.probes.items()
-    }
+    swings = {}
+    for state, probe in board.probes.items():
+        whole = np.ptp(board.reference[state]) or 1 / abs(probe.volts_per_unit)
+        swings[state] = float(np.ptp(steady[state]) / whole)
     cycles = Cycles(steady.time, steady[signal])
     if name == "rest" or np.ptp(steady[signal]) < 0.01 * np.ptp(run[signal]) or cycles.count < 2:
-        return Firing(
-            "at rest" if max(swings.values(), default=0) < 0.01 else "not cycling", 0, 0, 0.0, 0, swings
-        )
+        name = "at rest" if max(swings.values(), default=0) < 0.01 else "not cycling"
+        return Firing(name, 0, 0, 0.0, 0, swings)
     late = cycles.features[cycles.count // 3 :]
     lags = range(1, min(len(late) * 2 // 5, _LONGEST_PERIOD) + 1)
     period = next((lag for lag in lags if np.abs(late[lag:] - late[:-lag]).max() < _ALIKE), 0)
     if name != "bursting" and (period or name in ("undecided", "periodic")):
         name = "periodic" if period else "irregular"
-    return Firing(
-        name, period, cycles.count, 1 / float(cycles.lengths.mean()), len(steady.spike_times), swings
-    )
+    rate = 1 / float(cycles.lengths.mean())
+    return Firing(name, period, cycles.count, rate, len(steady.spike_times), swings)
 
 
 def expected_firing(board: Board) -> tuple[Firing, float]:

@@ -65,6 +65,8 @@ Vbias bias vn {OTA_BIAS_DROP:g}
 Bout 0 out I=(1+{{error}})*I(Vbias)*tanh((V(p,n)+{{offset}})/{2 * THERMAL_VOLTS:.7g})
 .ends"""
 
+_IN_EVERY_BUILD = {"ota": _OTA, "D": _DIODE, "Q": _TRANSISTOR, "L": _COIL}
+
 
 def ideal_models(hardware: Hardware, seconds: float) -> dict[str, str]:
     """By kind of part. `seconds` is a time that is negligible on this board."""
@@ -77,10 +79,7 @@ def ideal_models(hardware: Hardware, seconds: float) -> dict[str, str]:
         ),
         "switch": _switch(1e-3, seconds),
         "button": _BUTTON.format(release=seconds),
-        "ota": _OTA,
-        "D": _DIODE,
-        "Q": _TRANSISTOR,
-        "L": _COIL,
+        **_IN_EVERY_BUILD,
     }
 
 
@@ -91,10 +90,7 @@ def real_models(hardware: Hardware) -> dict[str, str]:
         "comparator": _comparator(COMPARATOR_OFFSET, COMPARATOR_DELAY),
         "switch": _switch(SWITCH_OHMS, 1e-7),
         "button": _BUTTON.format(release=1e-7),
-        "ota": _OTA,
-        "D": _DIODE,
-        "Q": _TRANSISTOR,
-        "L": _COIL,
+        **_IN_EVERY_BUILD,
     }
 
 

@@ -76,9 +76,8 @@ def netlist(board: Board, build: Build, *, stop: float | None = None, step: floa
             lines += ["", *comment(stage.title.replace("±", "+/-")), *cards]
     lines += ["", "* The bench"]
     for net, sign in ((POSITIVE, 1), (NEGATIVE, -1)):
-        lines.append(
-            f"V{net} {net} 0 {sign * board.hardware.rails * (1 + build.errors.get((net, 'value'), 0)):.9g}"
-        )
+        volts = sign * board.hardware.rails * (1 + build.errors.get((net, "value"), 0))
+        lines.append(f"V{net} {net} 0 {volts:.9g}")
     lines += [f"V{source.ref} {source.net} 0 {_waveform(source, seconds)}" for source in board.generators]
     if build.ideal:
         models = macromodels.ideal_models(board.hardware, 3e-4 * longest)
@@ -110,10 +109,8 @@ def _options(board: Board, build: Build) -> str:
     """The trapezoidal rule is the more exact, but rings at an edge and on a chip's fast pole."""
     kinds = {part.kind for part in board.parts}
     rings = kinds & {"D", "comparator"} or not (build.ideal or build.linear)
-    text = (
-        f".options method={'gear' if rings else 'trap'} reltol={1e-6 if build.ideal else 1e-4:g} vntol=1e-7"
-    )
-    return text + " trtol=1" * ("comparator" in kinds)
+    method, reltol = "gear" if rings else "trap", 1e-6 if build.ideal else 1e-4
+    return f".options method={method} reltol={reltol:g} vntol=1e-7" + " trtol=1" * ("comparator" in kinds)
 
 
 def _cards(board: Board, build: Build, part: Part) -> list[str]:
@@ -174,8 +171,5 @@ def _waveform(source: Generator, seconds: float) -> str:
         hertz, degrees = drive.omega / (2 * math.pi * seconds), math.degrees(drive.phase)
         return f"SIN({source.offset:.10g} {source.volts:.10g} {hertz:.12g} 0 0 {degrees:.10g})"
     points = zip(drive.times, drive.levels, strict=True)
-    return (
-        "PWL("
-        + "".join(f"\n+ {t * seconds:.12g} {source.volts * v + source.offset:.7g}" for t, v in points)
-        + ")"
-    )
+    rows = (f"\n+ {time * seconds:.12g} {source.volts * level + source.offset:.7g}" for time, level in points)
+    return f"PWL({''.join(rows)})"

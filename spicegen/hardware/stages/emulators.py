@@ -7,7 +7,7 @@ current source: the resistor then holds only the product.
 import math
 
 from spicegen.core.errors import InputError, shorten
-from spicegen.hardware.board import Board, Generator
+from spicegen.hardware.board import REFERENCE_TOLERANCE, Board, Generator
 from spicegen.hardware.chips import (
     AD633,
     COIL_HENRIES,
@@ -57,7 +57,8 @@ def _require_positive(system: System, *names: str) -> list[float]:
 def _neuron(system: System, hardware: Hardware) -> Board:
     """The nonlinear resistor draws −(v − v³/3V0²)/ρ: a negative resistance beside a cubic one."""
     b, c, xi = _require_positive(system, "b", "c", "xi")
-    p, start, reference = system.model.parameters, system.model.start, solve(system.model, tolerance=1e-9)
+    p, start = system.model.parameters, system.model.start
+    reference = solve(system.model, tolerance=REFERENCE_TOLERANCE)
     most_drive = _MOST_GENERATOR_VOLTS * xi / (abs(p["I0"]) + abs(p["A"]) or 1e-9)
     v0 = coarse_down(min(0.7 * hardware.signal_volts / max(abs(reference["x"]).max(), 1.0), most_drive))
     cubic = 3 * v0**2 / AD633.scale**2
@@ -68,17 +69,15 @@ def _neuron(system: System, hardware: Hardware) -> Board:
     seconds, series, battery = rho * farads, b * rho - COIL_OHMS, -p["a"] * v0
 
     shop = Workshop(hardware)
-    x, y, drive, boosted, tap, square, cube = map(
-        shop.net, ("x", "y", "drive", "boosted", "tap", "square", "cube")
-    )
+    x, y, drive = map(shop.net, ("x", "y", "drive"))
+    boosted, tap, square, cube = map(shop.net, ("boosted", "tap", "square", "cube"))
     connector = shop.add("input", (drive, GROUND), "generator", signal=False)
     shop.resistor(drive, x, rho / xi, "source resistor")
     capacitor = shop.capacitor(x, GROUND, farads, "membrane capacitor")
     coil = shop.add("L", (x, y), "recovery inductor", COIL_HENRIES, tolerance=0.05)
     if abs(share := battery / hardware.rails) > series / MOST_OHMS:
-        shop.close_resistor(
-            y, NEGATIVE if share < 0 else POSITIVE, series / abs(share), "the battery and its resistor"
-        )
+        rail = NEGATIVE if share < 0 else POSITIVE
+        shop.close_resistor(y, rail, series / abs(share), "the battery and its resistor")
     shop.close_resistor(y, GROUND, series / (1 - abs(share)), "the battery and its resistor")
     probes = {
         "x": Probe(shop.probe(x, "x"), x, v0),
@@ -95,6 +94,8 @@ def _neuron(system: System, hardware: Hardware) -> Board:
     shop.add("multiplier", (GROUND, square, x, GROUND, x, cube), "cubes x")
     shop.close_resistor(cube, x, cubic * rho, "cubic current")
     shop.finish("Nonlinear resistor: a current of v³/(3ρV0²) out of x")
+    cosine = Sine(abs(p["omega"]), math.pi / 2)
+    generator = Generator(connector.ref, drive, cosine, v0 * p["A"] / xi, v0 * p["I0"] / xi)
     return Board(
         system,
         reference,
@@ -103,17 +104,12 @@ def _neuron(system: System, hardware: Hardware) -> Board:
         seconds,
         coarse_down(0.1 / max(1.5, abs(p["omega"]))),
         probes,
-        dict.fromkeys((x, square, cube), hardware.signal_volts) | {boosted: hardware.rails - 3},
-        (
-            Generator(
-                connector.ref, drive, Sine(abs(p["omega"]), math.pi / 2), v0 * p["A"] / xi, v0 * p["I0"] / xi
-            ),
-        ),
+        dict.fromkeys((x, square, cube), hardware.signal_volts) | {boosted: hardware.opamp_volts},
+        (generator,),
         starts={capacitor.ref: v0 * start["x"], coil.ref: v0 * start["y"] / rho},
         notes=(
             f"The emulator has ρ = {rho:.4g} Ω and V0 = {v0:g} V. It is the stages called nonlinear "
-            "resistor, "
-            "between the net x and ground.",
+            "resistor, between the net x and ground.",
             f"The divider allows for {COIL_OHMS:g} Ω in the winding of {coil.ref}. Measure yours, and "
             "make up the rest.",
             "This board has no reset, as a switch cannot set a coil's current. The simulations begin at the "
@@ -137,16 +133,15 @@ def _memristor(owner: System, hardware: Hardware, seconds: float) -> Board:
         stop=owner.model.stop,
         spikes=SpikeRule("v", threshold=0.1 * amplitude, rearm=0),
     )
-    reference = solve(model, tolerance=1e-9)
+    reference = solve(model, tolerance=REFERENCE_TOLERANCE)
     v0 = coarse_down(0.5 * hardware.signal_volts / amplitude)
     flux_volts = coarse_down(HEADROOM * hardware.signal_volts / abs(reference["phi"]).max())
     rho = nearest(hardware.series, min(MOST_OHMS * lam * alpha, 1e5))
     farads = nearest("E12", seconds * v0 / flux_volts / 5e4)
 
     shop = Workshop(hardware)
-    drive, a, b, phi, square, junction, held = map(
-        shop.net, ("drive", "a", "b", "phi", "square", "phi_sum", "phi_start")
-    )
+    drive, a, b = map(shop.net, ("drive", "a", "b"))
+    phi, square, junction, held = map(shop.net, ("phi", "square", "phi_sum", "phi_start"))
     connector = shop.add("input", (drive, GROUND), "generator", signal=False)
     shop.resistor(drive, a, rho, "test source")
     shop.resistor(a, b, rho / (lam * alpha), "constant conductance")
@@ -156,13 +151,9 @@ def _memristor(owner: System, hardware: Hardware, seconds: float) -> Board:
     shop.finish("The terminals a and b, in a test circuit")
     copies = {terminal: shop.net(f"{terminal}_buf") for terminal in (a, b)}
     for terminal, copy in copies.items():
-        shop.add("opamp", (terminal, copy, copy), f"follows {terminal}")
-        shop.finish(f"Follower for {terminal}")
-    inverted, middle = shop.net("a_inv"), shop.net("a_inv_sum")
-    shop.add("opamp", (GROUND, middle, inverted), "inverts a")
-    shop.resistor(copies[a], middle, 2e4, "inverts a")
-    shop.resistor(middle, inverted, 2e4, "inverts a")
-    shop.finish("Inverter for a")
+        shop.follower(terminal, copy, terminal)
+    inverted = shop.net("a_inv")
+    shop.inverter(copies[a], inverted, "a")
     shop.add("opamp", (GROUND, junction, phi), "integrates a − b")
     shop.capacitor(junction, phi, farads, "integrates a − b")
     for source in (inverted, copies[b]):
@@ -175,14 +166,9 @@ def _memristor(owner: System, hardware: Hardware, seconds: float) -> Board:
     shop.finish("phi²")
     pumps = [shop.net(f"{terminal}_pump") for terminal in (a, b)]
     for (near, far), pump in zip(((a, b), (b, a)), pumps, strict=True):
-        shop.add(
-            "multiplier",
-            (copies[far], copies[near], square, GROUND, copies[near], pump),
-            f"current at {near}",
-        )
-        shop.resistor(
-            pump, near, (flux_volts / AD633.scale) ** 2 * rho / (3 * lam * beta), f"current at {near}"
-        )
+        role = f"current at {near}"
+        shop.add("multiplier", (copies[far], copies[near], square, GROUND, copies[near], pump), role)
+        shop.resistor(pump, near, (flux_volts / AD633.scale) ** 2 * rho / (3 * lam * beta), role)
         shop.finish(f"A current of 3λβ·phi²·({near} − {far})/ρ out of {near}")
     return Board(
         load_system(model),

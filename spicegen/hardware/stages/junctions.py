@@ -21,9 +21,8 @@ def tanh_stages(wiring: "Wiring", node: Node, net: str) -> None:
     tap, other, bias, junction = (shop.net(f"{net}_{end}") for end in ("in", "ref", "bias", "sum"))
     inverts = wiring.scales.volts[source] * wiring.scales.volts[node] < 0
     shop.add("ota", (*((tap, other) if inverts else (other, tap)), bias, junction), role)
-    shop.resistor(
-        wiring.signal(source, stiff=True), tap, LEAST_OHMS * (1 / ratio - 1), f"slope of {node.name}"
-    )
+    signal = wiring.signal(source, stiff=True)
+    shop.resistor(signal, tap, LEAST_OHMS * (1 / ratio - 1), f"slope of {node.name}")
     shop.resistor(tap, GROUND, LEAST_OHMS, f"slope of {node.name}")
     shop.resistor(other, GROUND, LEAST_OHMS, "balances the bias currents", signal=False)
     across = wiring.scales.rails - OTA_BIAS_DROP
@@ -55,9 +54,8 @@ def antilog_stages(wiring: "Wiring", node: Node, net: str) -> None:
         shop.add("Q", (anode, anode, cathode), role)
 
     shop.add("opamp", (tap, first, common), role)
-    wiring.at_reset[common] = -order * (
-        0.6 + THERMAL_VOLTS * float(node.inputs.values[0] - node.inputs.values.max())
-    )
+    below_peak = float(node.inputs.values[0] - node.inputs.values.max())
+    wiring.at_reset[common] = -order * (0.6 + THERMAL_VOLTS * below_peak)
     signal = wiring.signal(source, inverted=ratio < 0, stiff=True)
     shop.resistor(signal, tap, LEAST_OHMS * (1 / abs(ratio) - 1), f"slope of {node.name}")
     shop.resistor(tap, GROUND, LEAST_OHMS, f"slope of {node.name}")
@@ -69,6 +67,5 @@ def antilog_stages(wiring: "Wiring", node: Node, net: str) -> None:
     transistor(junction)
     shop.resistor(junction, net, abs(volts) * ohms / rails, f"gain of {node.name}")
     wiring.points[node] = shop.probe(net, node.name)
-    shop.finish(
-        wiring.title(node, f"{node.name} = {volts / wiring.scales.volts[node]:.4g}·exp({node.inputs})")
-    )
+    factor = volts / wiring.scales.volts[node]
+    shop.finish(wiring.title(node, f"{node.name} = {factor:.4g}·exp({node.inputs})"))

@@ -11,7 +11,7 @@ from spicegen.hardware.chips import AD633, Hardware
 from spicegen.hardware.drives import Sine
 from spicegen.hardware.errors import UnbuildableError
 from spicegen.hardware.patching.patch import Node, Patch
-from spicegen.hardware.rounding import coarse_down
+from spicegen.hardware.rounding import coarse_down, significant
 
 HEADROOM = 0.85
 _GENERATOR_VOLTS = 5.0
@@ -55,9 +55,8 @@ def _size(node: Node, sizes: dict[Node, float], hardware: Hardware) -> float:
         return sizes[node.factors[0]] * sizes[node.factors[1]] / AD633.scale
     target = HEADROOM * hardware.signal_volts
     if node.kind == "generator":
-        return coarse_down(
-            min(target, _GENERATOR_VOLTS) / (1.0 if isinstance(node.drive, Sine) else node.peak)
-        )
+        peak = 1.0 if isinstance(node.drive, Sine) else node.peak
+        return coarse_down(min(target, _GENERATOR_VOLTS) / peak)
     if node.kind == "tanh":
         return coarse_down(target)
     size = target / node.peak if node.peak else math.inf
@@ -82,11 +81,9 @@ def _require_above_offsets(node: Node, sizes: dict[Node, float], patch: Patch) -
     late = swings[len(swings) // 2 :]
     # A motion that dies away may end in the offsets; one that lasts may not.
     lasts = len(late) >= 8 and np.median(late[len(late) // 2 :]) > 0.5 * np.median(late[: len(late) // 2])
-    if (
-        lasts
-        and (volts := float(np.percentile(late, 90))) < 2 * AD633.output_offset
-        and _is_multiplied(node, patch)
-    ):
+    if not (lasts and patch.is_multiplied(node)):
+        return
+    if (volts := float(np.percentile(late, 90))) < 2 * AD633.output_offset:
         raise UnbuildableError(
             f"the range of {node.term} is too wide for the rails: it reaches {node.peak:.3g}, so its lasting "
             f"swings of {volts / sizes[node]:.2g} would be {1e3 * volts:.2g} mV, within the chips' offsets. "
@@ -94,26 +91,16 @@ def _require_above_offsets(node: Node, sizes: dict[Node, float], patch: Patch) -
         )
 
 
-def _is_multiplied(node: Node, patch: Patch) -> bool:
-    return any(node in other.factors for other in patch.nodes)
-
-
 def _seconds(patch: Patch, scales: Scales) -> float:
     fastest = _FASTEST_SWITCHED_RATE if patch.count("comparator", "exp") else _FASTEST_RATE
+    gains = {node: sum(map(abs, scales.gains(node).values())) for node in patch.nodes}
     # An amplifier's delay grows with its gain.
-    gains = [sum(map(abs, scales.gains(node).values())) for node in patch.nodes if node.kind == "sum"]
-    fastest = min(fastest, _FASTEST_RATE * 10 / max([1.0, *gains]))
-    least = [
-        sum(map(abs, scales.gains(node).values())) / fastest
-        for node in patch.nodes
-        if node.kind == "integrator"
-    ]
-    least += [
-        node.drive.omega / (2 * math.pi * _HIGHEST_DRIVE_HERTZ)
-        for node in patch.nodes
-        if isinstance(node.drive, Sine)
-    ]
-    return float(f"{1 / round_down(1 / (max(least) or 1e-3)):.3g}")
+    highest_gain = max([1.0, *(gains[node] for node in patch.nodes if node.kind == "sum")])
+    fastest = min(fastest, _FASTEST_RATE * 10 / highest_gain)
+    least = [gains[node] / fastest for node in patch.nodes if node.kind == "integrator"]
+    sines = [node.drive for node in patch.nodes if isinstance(node.drive, Sine)]
+    least += [sine.omega / (2 * math.pi * _HIGHEST_DRIVE_HERTZ) for sine in sines]
+    return significant(1 / round_down(1 / (max(least) or 1e-3)), 3)
 
 
 def _polarity(node: Node) -> float:
@@ -134,9 +121,8 @@ def _signs(patch: Patch) -> dict[Node, int]:
         if source and node.kind != "tanh"
     ]
     probed = [node for node, _ in patch.states.values()]
-    free = [
-        node for node in patch.nodes if node.kind != "product" and any(node in need[:2] for need in needs)
-    ]
+    linked = {end for node, source, _ in needs for end in (node, source)}
+    free = [node for node in patch.nodes if node.kind != "product" and node in linked]
 
     def completed(signs: dict[Node, int]) -> dict[Node, int]:
         products = {s: int(signs[n] * sign) for n, s, sign in reversed(needs) if s.kind == "product"}
@@ -146,12 +132,7 @@ def _signs(patch: Patch) -> dict[Node, int]:
         signs = completed(choice)
         inverted = {source for node, source, sign in needs if signs[node] * sign != signs[source]}
         negative = [signs.get(node, 1) < 0 for node in probed]
-        return (
-            len(inverted),
-            negative[0] if negative else 0,
-            sum(negative),
-            sum(s < 0 for s in choice.values()),
-        )
+        return len(inverted), any(negative[:1]), sum(negative), sum(sign < 0 for sign in choice.values())
 
     if len(free) <= _EXHAUSTIVE:
         choices = (dict(zip(free, signs, strict=True)) for signs in product((1, -1), repeat=len(free)))

@@ -8,15 +8,7 @@ import numpy as np
 
 from spicegen.core.quantities import format_quantity
 from spicegen.hardware.board import Generator, Trim
-from spicegen.hardware.chips import (
-    AD633,
-    GROUND,
-    NEGATIVE,
-    POSITIVE,
-    PULL_UP_OHMS,
-    RESET,
-    SWITCH_OHMS,
-)
+from spicegen.hardware.chips import AD633, GROUND, NEGATIVE, POSITIVE, PULL_UP_OHMS, RESET, SWITCH_OHMS
 from spicegen.hardware.errors import UnbuildableError
 from spicegen.hardware.patching.patch import Node, Patch
 from spicegen.hardware.rounding import MOST_OHMS, standard_values
@@ -68,10 +60,8 @@ class Wiring:
 
     def _limit(self, node: Node) -> float:
         hardware = self.shop.hardware
-        at_multiplier = node.kind in ("product", "quotient") or any(
-            node in n.factors for n in self.patch.nodes
-        )
-        return hardware.signal_volts if at_multiplier else hardware.rails - 3.0
+        at_multiplier = node.kind in ("product", "quotient") or self.patch.is_multiplied(node)
+        return hardware.signal_volts if at_multiplier else hardware.opamp_volts
 
     def title(self, node: Node, formula: str) -> str:
         return f"{formula}   ({self.scales.volts[node]:+.4g} V per unit)"
@@ -85,16 +75,9 @@ class Wiring:
         return self._copies[node, inverted]
 
     def _copy(self, node: Node, net: str, inverted: bool) -> None:
-        shop, role = self.shop, f"{'inverts' if inverted else 'follows'} {node.name}"
-        if inverted:
-            junction = shop.net(f"{net}_sum")
-            shop.add("opamp", (GROUND, junction, net), role)
-            shop.resistor(self.nets[node], junction, 2e4, role)
-            shop.resistor(junction, net, 2e4, role)
-        else:
-            shop.add("opamp", (self.nets[node], net, net), role)
-        shop.finish(f"{'Inverter' if inverted else 'Follower'} for {node.name}")
-        self.limits[net] = shop.hardware.rails - 3.0
+        stage = self.shop.inverter if inverted else self.shop.follower
+        stage(self.nets[node], net, node.name)
+        self.limits[net] = self.shop.hardware.opamp_volts
         self.at_reset[net] = self.at_reset[self.nets[node]] * (-1 if inverted else 1)
 
     def _inputs(self, node: Node, what: str, factor: float = -1.0) -> list[Input]:
@@ -106,9 +89,8 @@ class Wiring:
                 net = self.signal(source, inverted=gain < 0, stiff=bool(gate) or node.kind == "comparator")
             else:
                 net = POSITIVE if gain > 0 else NEGATIVE
-            role = f"{source.name if source else 'constant'} in {what}" + (
-                f", by {gate.name}" if gate else ""
-            )
+            by_gate = f", by {gate.name}" if gate else ""
+            role = f"{source.name if source else 'constant'} in {what}{by_gate}"
             inputs.append(Input(net, abs(gain), self.nets[gate] if gate else None, role))
         return inputs
 
@@ -161,7 +143,7 @@ class Wiring:
         largest = min(largest, LARGEST_CERAMIC if largest < 30 * LARGEST_CERAMIC else _CAPACITORS[1])
         values = standard_values("E12", max(largest / 5, _CAPACITORS[0]), largest * (1 + 1e-9))
         farads = self._best({farads: seconds / farads for farads in reversed(values)}, inputs)
-        trimmed = self._is_weak(node) and any(node in other.factors for other in self.patch.nodes)
+        trimmed = self._is_weak(node) and self.patch.is_multiplied(node)
         # A logarithm adds up every steady error, and its antilog magnifies the sum.
         trimmed |= any(state.kind == "exp" for state, _ in self.patch.states.values())
         zero, trimmer, ratio = shop.trimmer(f"nulls the offset in {what}") if trimmed else (GROUND, "", 0.0)
@@ -175,13 +157,8 @@ class Wiring:
         shop.add("switch", (RESET, held, junction), role, signal=False)
         shop.resistor(net, held, _RESET_OHMS, role, signal=False)
         if abs(current) > 1e-12:
-            shop.feed(
-                POSITIVE if current > 0 else NEGATIVE,
-                held,
-                self.scales.rails / abs(current),
-                role,
-                signal=False,
-            )
+            rail = POSITIVE if current > 0 else NEGATIVE
+            shop.feed(rail, held, self.scales.rails / abs(current), role, signal=False)
         self.points[node] = shop.probe(net, _plain(node))
         shop.finish(self.title(node, f"{what} = {node.inputs}"))
 

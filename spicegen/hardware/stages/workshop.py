@@ -24,23 +24,8 @@ _LETTERS = {
     **dict.fromkeys(("C", "film", "bypass", "bulk"), "C"), **dict.fromkeys(CHIPS, "U"),
 }  # fmt: skip
 _RESERVED = {GROUND, POSITIVE, NEGATIVE, RESET, "gnd", "time", "temper", "hertz", "pi", "e", "all"}
-_RESERVED |= {
-    "and",
-    "or",
-    "not",
-    "eq",
-    "ne",
-    "gt",
-    "lt",
-    "ge",
-    "le",
-    "ac",
-    "dc",
-    "sin",
-    "pwl",
-    "params",
-    "table",
-}
+_RESERVED |= {"and", "or", "not", "eq", "ne", "gt", "lt", "ge", "le"}
+_RESERVED |= {"ac", "dc", "sin", "pwl", "params", "table"}
 
 
 class Workshop:
@@ -81,6 +66,9 @@ class Workshop:
     def standard(self, ohms: float) -> float:
         return nearest(self.hardware.series, min(max(ohms, LEAST_OHMS), MOST_OHMS))
 
+    def _rounding_error(self, ohms: float) -> float:
+        return abs(self.standard(ohms) / ohms - 1)
+
     def resistor(self, first: str, second: str, ohms: float, role: str, *, signal: bool = True) -> Part:
         return self._resistor((first, second), role, ohms, ohms, signal)
 
@@ -101,10 +89,7 @@ class Workshop:
         `allowance` is the share of `ohms` that a real switch in series will add.
         """
         series, wanted = self.hardware.series, ohms * (1 - allowance)
-        if (
-            abs(self.standard(wanted) / wanted - 1) <= _CLOSE * RESISTOR_TOLERANCE[series]
-            or wanted < LEAST_OHMS
-        ):
+        if self._rounding_error(wanted) <= _CLOSE * RESISTOR_TOLERANCE[series] or wanted < LEAST_OHMS:
             self._resistor((first, second), role, wanted, ohms)
         elif wanted > 10 * LEAST_OHMS:
             main, middle = standard_values(series, 0.7 * wanted, wanted - LEAST_OHMS)[-1], self.net("mid")
@@ -150,17 +135,23 @@ class Workshop:
         values = list(resistances)
         tees = [_tee(ohms)[0] for ohms in values if MOST_OHMS * (1 + 1e-9) < ohms <= LARGEST_TEE]
         plain = [ohms for ohms in values if ohms <= MOST_OHMS * (1 + 1e-9)]
-        errors = [abs(self.standard(ohms) / ohms - 1) for ohms in (*plain, *tees)]
+        errors = [self._rounding_error(ohms) for ohms in (*plain, *tees)]
         pairs = sum(error > _CLOSE * RESISTOR_TOLERANCE[self.hardware.series] for error in errors)
         lost = len(values) - len(errors)
-        return round(
-            100 * lost
-            + 2 * len(tees)
-            + 2 * sum(ohms > _LARGEST_SINGLE_TEE for ohms in values)
-            + pairs
-            + max(errors, default=0.0),
-            6,
-        )
+        ladders = sum(ohms > _LARGEST_SINGLE_TEE for ohms in values)
+        return round(100 * lost + 2 * len(tees) + 2 * ladders + pairs + max(errors, default=0.0), 6)
+
+    def inverter(self, source: str, output: str, name: str) -> None:
+        """A whole stage. `name` is what the source carries."""
+        junction, role = self.net(f"{output}_sum"), f"inverts {name}"
+        self.add("opamp", (GROUND, junction, output), role)
+        self.resistor(source, junction, 2e4, role)
+        self.resistor(junction, output, 2e4, role)
+        self.finish(f"Inverter for {name}")
+
+    def follower(self, source: str, output: str, name: str) -> None:
+        self.add("opamp", (source, output, output), f"follows {name}")
+        self.finish(f"Follower for {name}")
 
     def trimmer(self, role: str) -> tuple[str, str, float]:
         """About ±50 mV for a pin, as in the AD633's datasheet: (net, reference, divider's ratio)."""
