@@ -69,11 +69,10 @@ def build_page(papers: Sequence[Paper], items: Mapping[str, Sequence[Item]], qui
     claims = {name: [item for item in found if isinstance(item, Claim)] for name, found in items.items()}
     page = Page("The papers, recomputed")
     page.paragraph(
-        f"Made by spicegen {__version__}. Each verdict comes from this run's numbers, "
-        "by the test beside it, and "
-        "nothing is fitted. A reference value is not a paper's: "
-        "it was computed beforehand with other code, and "
-        "tests spicegen itself. The figures follow the papers' captions and text. All of it is simulation."
+        f"Made by spicegen {__version__}. Each verdict comes from this run's numbers, by the test beside it, "
+        "and nothing is fitted. A reference value is not a paper's: it was computed beforehand with other "
+        "code, and tests spicegen itself. The figures follow the papers' captions and text. All of it is "
+        "simulation."
     )
     if quick:
         page.paragraph(

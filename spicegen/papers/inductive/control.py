@@ -14,10 +14,8 @@ _CV = {0.2: 0.78, 0.3: 0.50, 0.5: 0.28, 1: 0.20, 2: 0.30, 3: 0.45, 10: 1.04}
 
 
 def adaptive_law(lab: Lab) -> Iterator[Finding]:
-    shown, begins = (
-        lab.waveform("inductive-neuron-adaptive", stop=900).between(400),
-        Guide(x=650, label="law on"),
-    )
+    shown = lab.waveform("inductive-neuron-adaptive", stop=900).between(400)
+    begins = Guide(x=650, label="law on")
     yield Exhibit(
         "Adaptive law",
         f"From τ = 650, σ falls while the memristor holds more than ε of the energy, from {lab.engine}.",
@@ -77,9 +75,9 @@ def coherence_resonance(lab: Lab) -> Iterator[Finding]:
     ]
     yield Exhibit(
         "Coherence resonance",
-        f"With no drive, noise alone makes it fire: three noise levels from {lab.engine}, "
-        "then the intervals' "
-        f"coefficient of variation and the mean energy over τ = 200 to {stop}, from the ODE engine.",
+        f"With no drive, noise alone makes it fire: three noise levels from {lab.engine}, then the "
+        f"intervals' coefficient of variation and the mean energy over τ = 200 to {stop}, from the ODE "
+        "engine.",
         panels,
         columns=3,
     )

@@ -41,11 +41,12 @@ def firing_modes(lab: Lab) -> Iterator[Finding]:
         exponent, sizes = common.exponent_of(pattern), {len(burst) for burst in pattern.bursts}
         names.add(pattern.name)
         energies[preset] = energy_shares(run, "H").total
-        yield Statement(
+        statement = Statement(
             f"preset-{preset}",
             REFERENCE,
             f"Preset {preset}: {expected.words}, exponent {expected.exponent:+g}.",
-        ).judge(
+        )
+        yield statement.judge(
             common.name_is(pattern, expected.name)
             and close(exponent, expected.exponent, absolute=0.02)
             and expected.locking in (None, str(locking))
@@ -68,9 +69,10 @@ def firing_modes(lab: Lab) -> Iterator[Finding]:
 
     circuit, _ = load_system("inductive-neuron").realise()
     capacitors = sum(isinstance(part, Capacitor) for part in circuit)
-    yield Statement(
+    statement = Statement(
         "no-capacitor", "Conclusions 2, 3", "Without a capacitor, it supports several firing patterns."
-    ).judge(
+    )
+    yield statement.judge(
         capacitors == 0 and len(names - {"undecided"}) > 1,
         f"{capacitors} capacitors in the circuit; {', '.join(sorted(names))}",
         "At values found by search.",
@@ -89,9 +91,8 @@ def drive_sweep(lab: Lab) -> Iterator[Finding]:
     )  # fmt: skip
     yield Exhibit(
         "Drive amplitude",
-        "Peaks, largest Lyapunov exponent and mean energy against the drive's amplitude at ω = 2, "
-        "over τ = 500 to "
-        "1500, from the ODE engine.",
+        "Peaks, largest Lyapunov exponent and mean energy against the drive's amplitude at ω = 2, over τ = "
+        "500 to 1500, from the ODE engine.",
         [
             common.orbit_diagram(data, "A", "A", "peaks of −σz"),
             common.exponent_curve(data, "A", "A"),

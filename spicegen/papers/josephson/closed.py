@@ -36,9 +36,8 @@ def memristor_sweeps(lab: Lab) -> Iterator[Finding]:
             higher[mu] = np.nanmean(energy[chaotic]) / np.nanmean(energy[~chaotic])
     yield Exhibit(
         "Fig. 5",
-        "The closed circuit against the memristor's parameter a, for four shunts, "
-        "from the ODE engine: the last 200 peaks "
-        "above, and the mean energy below.",
+        "The closed circuit against the memristor's parameter a, for four shunts, from the ODE engine: the "
+        "last 200 peaks above, and the mean energy below.",
         diagrams + energies,
         columns=4,
     )
@@ -49,8 +48,8 @@ def memristor_sweeps(lab: Lab) -> Iterator[Finding]:
     yield statement.judge(
         all(ratio > 1 for ratio in higher.values()) if higher else None,
         "chaotic over regular: " + ", ".join(f"{ratio:.2g} at μ = {mu:g}" for mu, ratio in higher.items()),
-        "For a from −7 to −4, the ratio must exceed 1 at every μ where a tenth "
-        "of the values are of each kind.",
+        "For a from −7 to −4, the ratio must exceed 1 at every μ where a tenth of the values are of each "
+        "kind.",
     )
 
 
@@ -91,9 +90,12 @@ def energy_distribution(lab: Lab) -> Iterator[Finding]:
         yield Exhibit(label, caption, waves + portraits + bars, columns=3)
 
     small = [percent[preset][2] for preset in figures["Fig. 6"]]
-    yield Statement(
+    statement = Statement(
         "shares-mu", "Fig. 6", "At μ = 0.5, 5 and 8 the memristor holds little of the energy."
-    ).judge(max(small) < 10, f"{listed(small, '.1f')} percent", "Under 10%.", largest=max(small))
+    )
+    yield statement.judge(
+        max(small) < 10, f"{listed(small, '.1f')} percent", "Under 10%.", largest=max(small)
+    )
     yield Statement("periodic-mu5", "Fig. 6(b)", "At μ = 5 the firing is periodic.").judge(
         common.order_is(patterns["fig6b"], "periodic"),
         f"{common.described(patterns['fig6b'])}; "
@@ -101,28 +103,21 @@ def energy_distribution(lab: Lab) -> Iterator[Finding]:
         "It is periodic if the waveform repeats to 0.5% and no exponent is positive.",
         exponent=common.exponent_of(patterns["fig6b"]),
     )
+    a, b, c = (percent[f"fig7{letter}"] for letter in "abc")
     stated = {
-        "a": (
-            "0.9",
-            "the capacitors and the inductor hold nearly equal energy",
-            "Within 5 points of each other.",
-        ),
-        "b": (
-            "2.9",
-            "the capacitors hold 85.9%, the inductor 0.1% and the memristor 14%",
-            "To the printed digits.",
-        ),
-        "c": ("5.9", "the memristor holds 65%", "To the printed digits."),
+        "a": "At A = 0.9 the capacitors and the inductor hold nearly equal energy.",
+        "b": "At A = 2.9 the capacitors hold 85.9%, the inductor 0.1% and the memristor 14%.",
+        "c": "At A = 5.9 the memristor holds 65%.",
     }
     holds = {
-        "a": close(percent["fig7a"][0], percent["fig7a"][1], absolute=5),
-        "b": close(percent["fig7b"][:2], [85.9, 0.1], absolute=0.05)
-        and close(percent["fig7b"][2], 14, absolute=0.5),
-        "c": close(percent["fig7c"][2], 65, absolute=0.5),
+        "a": close(a[0], a[1], absolute=5),
+        "b": close(b[:2], [85.9, 0.1], absolute=0.05) and close(b[2], 14, absolute=0.5),
+        "c": close(c[2], 65, absolute=0.5),
     }
-    for letter, (amplitude, says, test) in stated.items():
+    for letter, says in stated.items():
+        test = "Within 5 points of each other." if letter == "a" else "To the printed digits."
         preset = f"fig7{letter}"
-        yield Statement(f"shares-{preset}", f"Fig. 7({letter})", f"At A = {amplitude} {says}.").judge(
+        yield Statement(f"shares-{preset}", f"Fig. 7({letter})", says).judge(
             holds[letter],
             _in_words(percent[preset]),
             f"{test} With the b·w³/3 that Eq. 18 implies, the memristor has {corrected[preset][2]:.1f}%.",
@@ -156,10 +151,9 @@ def shunt_sweep(lab: Lab) -> Iterator[Finding]:
         part: np.corrcoef(data["energy_H"], np.abs(data[f"energy_H_{part}"]))[0, 1]
         for part in ("C1", "L", "M", "C2")
     }
+    least = min(follows["C1"], follows["L"], follows["M"])
     yield statement.judge(
-        None
-        if np.isnan(follows["C2"])
-        else min(follows["C1"], follows["L"], follows["M"]) > 0.8 > follows["C2"],
+        None if np.isnan(follows["C2"]) else least > 0.8 > follows["C2"],
         "correlation with the total: " + ", ".join(f"{part} {value:.2f}" for part, value in follows.items()),
         "A part follows if the size of its mean correlates above 0.8, for μ from 0.1 to 16.",
         **follows,

@@ -57,9 +57,8 @@ def _lifetime_of_chaos(lab: Lab) -> Iterator[Finding]:
     mean = float(early["lyapunov"].mean())
     yield Statement("open-chaotic", "Fig. 2(c)", "Open, at a = −8.6, it is chaotic.").judge(
         growing[0] > 16,
-        f"over τ = 500–2000, {growing[0]} of 32 runs are, with a mean exponent of {mean:+.2f}; "
-        "from τ = 10000, "
-        f"{growing[1]} still are",
+        f"over τ = 500–2000, {growing[0]} of 32 runs are, with a mean exponent of {mean:+.2f}; from τ = "
+        f"10000, {growing[1]} still are",
         "Most runs must be chaotic within the paper's span."
         + (" The chaos is a transient." * (growing[1] < 8)),
         exponent=mean,
@@ -69,18 +68,15 @@ def _lifetime_of_chaos(lab: Lab) -> Iterator[Finding]:
 
 
 def stray_reading(lab: Lab) -> Iterator[Finding]:
+    lengths, last = (4, 100, 100), lab.pick(300, 60)
     runs = {
-        values: lab.solve(
-            lab.model("josephson-switched", preset=f"fig2{letter}", stop=lab.pick(300, 60)), tolerance=1e-7
-        )
+        values: lab.solve(lab.model("josephson-switched", preset=f"fig2{letter}", stop=last), tolerance=1e-7)
         for letter, (values, _) in _MODES.items()
     }
-    lengths, last = (4, 100, 100), lab.pick(300, 60)
     yield Exhibit(
         "Fig. 2, as drawn",
-        "The same settings with the paper's own resistor and a stray capacitance "
-        "of a thousandth of C1, from the "
-        "ODE engine.",
+        "The same settings with the paper's own resistor and a stray capacitance of a thousandth of C1, from "
+        "the ODE engine.",
         [
             common.series(run.between(last - length), "x", "x", values)
             for (values, run), length in zip(runs.items(), lengths, strict=True)
@@ -191,9 +187,8 @@ def closing_the_switch(lab: Lab) -> Iterator[Finding]:
             ),
             "chaotic": ("it is chaotic", common.order_is(pattern, "chaotic"), "By the largest exponent."),
         }[claimed]
-        yield Statement(
-            f"closing-{mu:g}", f"Fig. 4({letter})", f"Once closed with μ = {mu:g}, {says}."
-        ).judge(
+        statement = Statement(f"closing-{mu:g}", f"Fig. 4({letter})", f"Once closed with μ = {mu:g}, {says}.")
+        yield statement.judge(
             holds,
             f"{common.described(pattern)}; x from {extent(run['x'], '.0f')}",
             test,

@@ -48,9 +48,8 @@ def _times_to_the_fold(lab: Lab) -> list[float]:
 
 def printed_equations(lab: Lab) -> Iterator[Finding]:
     times = _times_to_the_fold(lab)
-    yield Statement(
-        "eq11", "Eq. 11", "The open circuit is Eq. 11, integrated from (0.5, 0.2, 1, 0.2)."
-    ).judge(
+    statement = Statement("eq11", "Eq. 11", "The open circuit is Eq. 11, integrated from (0.5, 0.2, 1, 0.2).")
+    yield statement.judge(
         math.isinf(max(times)),
         "from all three branches of v, at all three settings of Fig. 2, "
         f"it reaches |v| = 1 by τ = {max(times):.3f}",

@@ -63,9 +63,8 @@ def _spectral_map(lab: Lab, voltage: float, columns: int, cycles: int) -> Panel:
 def spectral_maps(lab: Lab) -> Iterator[Finding]:
     yield Exhibit(
         "Fig. 6",
-        "The voltage's spectrum against the frequency of a small sine, in each regime, "
-        "from the ODE engine. ω0 is "
-        "the natural frequency. Where it locks, only the drive's lines remain.",
+        "The voltage's spectrum against the frequency of a small sine, in each regime, from the ODE engine. "
+        "ω0 is the natural frequency. Where it locks, only the drive's lines remain.",
         [_spectral_map(lab, V, *lab.pick((193, 100), (13, 30))) for V in (7.0645, 11.547, 15.0688)],
         columns=3,
         size=(3.7, 3.0),
@@ -95,18 +94,13 @@ def _lockings(lab: Lab, voltage: float, natural: float, ratios: Array) -> Array:
 def _locked_waveform(lab: Lab, voltage: float, omega: float, title: str) -> Panel:
     values, period = {"V": voltage, "dV": _DRIVE, "omega": omega}, math.tau / omega
     # A whole number of cycles on, the drive is at its start again.
-    settled = lab.solve(
-        lab.model(TYPE_1, parameters=values, start=ON_THE_CYCLE, stop=300 * period), [300 * period]
-    )
+    model = lab.model(TYPE_1, parameters=values, start=ON_THE_CYCLE, stop=300 * period)
+    settled = lab.solve(model, [model.stop])
     run = lab.waveform(TYPE_1, parameters=values, start=settled.final, stop=6 * period)
     voltage_line = Line(*envelope(run.time / period, (run["Vc"] - run["Vc"].min()) / np.ptp(run["Vc"])))
     cycles = np.linspace(0, 6, 400)
-    return Panel(
-        "drive cycles",
-        "rescaled",
-        [Line(cycles, (1 + np.sin(math.tau * cycles)) / 2, colour=-1), voltage_line],
-        title,
-    )
+    drive_line = Line(cycles, (1 + np.sin(math.tau * cycles)) / 2, colour=-1)
+    return Panel("drive cycles", "rescaled", [drive_line, voltage_line], title)
 
 
 def locking_ranges(lab: Lab) -> Iterator[Finding]:
@@ -116,23 +110,17 @@ def locking_ranges(lab: Lab) -> Iterator[Finding]:
     for voltage, wanted in _RATIOS.items():
         natural = frequency_at(lab, voltage)
         lockings = _lockings(lab, voltage, natural, ratios)
-        found[voltage], spans[voltage] = (
-            [name for name in wanted if name in lockings],
-            ratios[lockings == "1:1"],
-        )
+        found[voltage] = [name for name in wanted if name in lockings]
+        spans[voltage] = ratios[lockings == "1:1"]
         for name in found[voltage]:
             within = ratios[lockings == name]
             ratio = within[len(within) // 2]
-            panels.append(
-                _locked_waveform(
-                    lab, voltage, math.tau * natural * ratio, f"V = {voltage:g}, {name} at {ratio:g}"
-                )
-            )
+            title = f"V = {voltage:g}, {name} at {ratio:g}"
+            panels.append(_locked_waveform(lab, voltage, math.tau * natural * ratio, title))
     if panels:
         caption = (
-            f"The voltage (blue) locked to the drive (grey), from {lab.engine}. "
-            "Each title gives spikes to drive "
-            "cycles, and the ω/ω0 that we found for it."
+            f"The voltage (blue) locked to the drive (grey), from {lab.engine}. Each title gives spikes to "
+            "drive cycles, and the ω/ω0 that we found for it."
         )
         yield Exhibit("Fig. 17", caption, panels, columns=4, size=(2.8, 1.9))
     wide = Statement(

@@ -32,16 +32,18 @@ def memristive_feed(lab: Lab) -> Iterator[Finding]:
     run, pattern = lab.pattern(lab.model("memcapacitor-bursting", stop=0.2), 0.05)
     train = contacts(run)
     seen = f"{train.spikes_per_burst:g} spikes a burst, period {train.burst_period:.7f}"
-    yield Statement(
+    statement = Statement(
         "bursting-eq8", "Fig. 7(a, b)", "With the memristor of Eq. 8 it bursts periodically."
-    ).judge(
+    )
+    yield statement.judge(
         common.order_is(pattern, "periodic") and pattern.name == "bursting",
         f"{pattern}: {seen}",
         "Over t = 0.05–0.2.",
     )
-    yield Statement(
+    statement = Statement(
         "bursting-values", REFERENCE, "Eq. 8 gives 27 spikes a burst, with period 0.0161904."
-    ).judge(
+    )
+    yield statement.judge(
         train.spikes_per_burst == 27 and close(train.burst_period, 0.0161904, 1e-5),
         seen,
         "To the digits given.",
@@ -50,9 +52,10 @@ def memristive_feed(lab: Lab) -> Iterator[Finding]:
 
     run = lab.solve(lab.model("memcapacitor-threshold", stop=0.4), tolerance=1e-9)
     first, later = contacts(run.between(0, 0.08)), contacts(run.between(0.15))
-    yield Statement(
+    statement = Statement(
         "bursting-eq9", "Fig. 7(c, d)", "With the memristor of Eq. 9 it bursts again and again."
-    ).judge(
+    )
+    yield statement.judge(
         len(later.bursts) > 1,
         f"{len(first)} spikes by t = 0.08; from 0.15 on, {len(later.bursts)} bursts, "
         f"and a spike every {1 / later.rate:.7f}",

@@ -63,9 +63,8 @@ def phase_diagram(lab: Lab) -> Iterator[Finding]:
     v1 = _birth_of_the_cycle(lab, 6.0, 7.9)
     voltages, extremes = np.linspace(v1 + 1e-3, v2 - 1e-3, lab.pick(60, 12)), []
     for V in voltages:
-        x = lab.solve(lab.model(TYPE_1, parameters={"V": V}, start=ON_THE_CYCLE, stop=0.03)).between(0.015)[
-            "x"
-        ]
+        run = lab.solve(lab.model(TYPE_1, parameters={"V": V}, start=ON_THE_CYCLE, stop=0.03))
+        x = run.between(0.015)["x"]
         extremes.append((x.min(), x.max()))
     lows, highs = np.transpose(extremes)
     marks = [
@@ -76,9 +75,8 @@ def phase_diagram(lab: Lab) -> Iterator[Finding]:
     overview = Panel("V", "x", [*branch_lines(diagram, "x"), *cycle, *marks], y_span=(-0.3, 8.3), columns=3)
     yield Exhibit(
         "Fig. 4",
-        "Fixed points by continuation and the limit cycle against V, "
-        "then three portraits with their flow, from "
-        "the ODE engine.",
+        "Fixed points by continuation and the limit cycle against V, then three portraits with their flow, "
+        "from the ODE engine.",
         [overview, *(_portrait(lab, TYPE_1, V, f"V = {V:g}") for V in (7.0437, 7.9674, 15.5))],
         columns=3,
         size=(3.5, 3.0),

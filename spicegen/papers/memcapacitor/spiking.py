@@ -36,9 +36,8 @@ def device_curves(lab: Lab) -> Iterator[Finding]:
     ]
     yield Exhibit(
         "Figs. 2, 8 and 14",
-        "The leak's resistance and the plate's potential, from the model; and the cubic of Eq. 14, "
-        "two of whose "
-        "roots vanish at V1′.",
+        "The leak's resistance and the plate's potential, from the model; and the cubic of Eq. 14, two of "
+        "whose roots vanish at V1′.",
         [
             Panel("x", "R", [Line(x, _leak(first, x)), contact], "type I", log_y=True),
             Panel("x", "R", [Line(x, _leak(second, x)), contact], "type II", log_y=True),
@@ -81,10 +80,8 @@ def step_responses(lab: Lab) -> Iterator[Finding]:
     yield common.reference_state(
         lab, "state", "The defaults at t = 0.005", (6.87190474, 2.30953888), TYPE_1, stop=0.005
     )
-    period, in_spice = (
-        1 / frequency_at(lab, 11.547),
-        1 / contacts(lab.spice(TYPE_1, stop=0.005).between(0.002)).rate,
-    )
+    period = 1 / frequency_at(lab, 11.547)
+    in_spice = 1 / contacts(lab.spice(TYPE_1, stop=0.005).between(0.002)).rate
     yield Statement("period", REFERENCE, "The defaults' period is 3.46286604e-4.").judge(
         close(period, 3.46286604e-4, 1e-6) and close(in_spice, 3.46286604e-4, 1e-4),
         f"{period:.8e}; {in_spice:.6e} in ngspice",
@@ -92,10 +89,8 @@ def step_responses(lab: Lab) -> Iterator[Finding]:
         period=period,
         in_spice=in_spice,
     )
-    frequencies, stated = (
-        [frequency_at(lab, V) for V in (8.0829, 11.547, 15.0111)],
-        [1901.345, 2887.781, 1301.934],
-    )
+    frequencies = [frequency_at(lab, V) for V in (8.0829, 11.547, 15.0111)]
+    stated = [1901.345, 2887.781, 1301.934]
     says = f"At V = 8.0829, 11.547 and 15.0111 the frequencies are {listed(stated, '.3f')}."
     yield Statement("frequencies", REFERENCE, says).judge(
         close(frequencies, stated, 1e-5), listed(frequencies, ".3f"), "Within 1e-5."
@@ -118,9 +113,8 @@ def natural_frequency(lab: Lab) -> Iterator[Finding]:
     }
     yield Exhibit(
         "Fig. 5",
-        "The limit cycle's frequency and the spectrum of its voltage, from the ODE engine; "
-        "and the three shapes of "
-        f"spike, from {lab.engine}.",
+        "The limit cycle's frequency and the spectrum of its voltage, from the ODE engine; and the three "
+        f"shapes of spike, from {lab.engine}.",
         [
             Panel("V", "frequency", [Line(voltages, rates)]),
             Panel("V", "frequency", [spectral_heat(spectra, "amplitude of V_C")], columns=2),

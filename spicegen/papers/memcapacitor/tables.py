@@ -95,9 +95,8 @@ def jacobian_tables(lab: Lab) -> Iterator[Finding]:
         )
         yield Statement(f"table-type-{kind}", label, says).judge(
             alike and place < 2e-4 and determinant < 0.01 and trace < 0.01,
-            f"{len(rows)} found, {'all' if alike else 'not all'} of the same type; "
-            f"x and q within {place:.1g}, "
-            f"determinants within {determinant:.2%}, traces within {trace:.2%}",
+            f"{len(rows)} found, {'all' if alike else 'not all'} of the same type; x and q within "
+            f"{place:.1g}, determinants within {determinant:.2%}, traces within {trace:.2%}",
             "Positions within 2e-4, the rest within 1%.",
             place=place,
             determinant=determinant,

@@ -64,30 +64,26 @@ def table_three(lab: Lab) -> Iterator[Finding]:
             continue
         stated_rate, stated_charge = _TABLE_3[preset]
         train = SpikeTrain(run.spike_times[1:])
-        yield Statement(
+        statement = Statement(
             f"rate-{preset}", "Table III", f"The {preset} neuron fires at {stated_rate} Hz."
-        ).judge(
+        )
+        yield statement.judge(
             close(train.rate, stated_rate, 0.02),
             f"{train.rate:.3f} Hz at {values}",
             "Within 2%, with the table's 10 µA read as the inhibitory current.",
             rate=train.rate,
         )
         charges[preset] = _eq_14(run, train, p["C"])
-        rows.append(
-            (
-                preset,
-                values,
-                f"{train.rate:.2f} ({stated_rate})",
-                f"{listed(charges[preset], '.1f')} ({stated_charge})",
-            )
-        )
+        rate_cell = f"{train.rate:.2f} ({stated_rate})"
+        rows.append((preset, values, rate_cell, f"{listed(charges[preset], '.1f')} ({stated_charge})"))
     header = ("stage", "I, R_M, C", "f in Hz", "Q in nC, with n = 3 and n = 2")
     yield Table("Table III", f"From {lab.engine}, with the paper's values in brackets.", header, rows)
     three, two = np.transpose(list(charges.values()))
     stated = [charge for _, charge in _TABLE_3.values()]
-    yield Statement(
+    statement = Statement(
         "charge", "Table III, Eq. 14", "A spike takes 794.9 nC at first, and 289.9 nC when mature."
-    ).judge(
+    )
+    yield statement.judge(
         close(three, stated, 0.02),
         f"{listed(three, '.1f')} nC with n = 3, the number of capacitors; {listed(two, '.1f')} nC with n = 2",
         "Within 2%, with n as the paper defines it."
@@ -124,14 +120,16 @@ def short_pulses(lab: Lab) -> Iterator[Finding]:
     caption = "One pulse of +10 µA for 8 ms, from the ODE engine. The pulse and the grid's values are ours."
     yield Exhibit("Fig. 6", caption, panels, columns=4, size=(2.7, 1.8))
     grid, first_row = np.reshape(counts, (4, 4)), recoveries[:4]
-    yield Statement(
+    statement = Statement(
         "recovery", "Fig. 6(a–d)", "With a larger R_M, the potential takes longer to return."
-    ).judge(
+    )
+    yield statement.judge(
         np.all(np.diff(first_row) > 0), f"{listed(first_row, '.0f')} ms at 3.5 µF", "To within 1 mV of rest."
     )
-    yield Statement(
+    statement = Statement(
         "excitability", "Fig. 6", "A larger R_M or a smaller C makes a short pulse fire it sooner."
-    ).judge(
+    )
+    yield statement.judge(
         np.all(np.diff(grid, axis=0) >= 0) and np.all(np.diff(grid, axis=1) >= 0) and np.ptp(grid) > 0,
         "spikes by row: " + "; ".join(listed(row, "d") for row in grid),
         "The count never falls along a row or down a column, and rises somewhere.",
@@ -155,11 +153,11 @@ def long_currents(lab: Lab) -> Iterator[Finding]:
         np.all(np.diff(grid, axis=0) > 0)
         and np.all(np.diff(grid, axis=1) > 0)
         and by_resistance.max() < by_capacitance.min(),
-        f"{grid.min():.0f} to {grid.max():.0f} Hz: "
-        f"{by_capacitance.mean():.1f} times over the range of C, and "
-        f"{by_resistance.mean():.2f} times over that of R_M",
+        f"{grid.min():.0f} to {grid.max():.0f} Hz: {by_capacitance.mean():.1f} times over the range of C, "
+        f"and {by_resistance.mean():.2f} times over that of R_M",
         "It rises at every step of the grid.",
     )
-    yield Statement(
+    statement = Statement(
         "bench", "Section IV", "Channels of TRIACs, MOSFETs and relays behave so on the bench."
-    ).untested("The text has no schematics for them, and no board has been built.")
+    )
+    yield statement.untested("The text has no schematics for them, and no board has been built.")

@@ -24,11 +24,12 @@ def rising_rate(lab: Lab) -> Iterator[Finding]:
         fit = np.corrcoef(numbers, rates)[0, 1]
         waves.append(potential(lab.waveform("myelin-adaptive", preset=preset, stop=1), title))
         curves.append(Panel("spike number", "rate (Hz)", [Line(numbers, rates)], title))
-        yield Statement(
+        statement = Statement(
             f"rise-{preset}",
             f"Fig. 4({letter})",
             f"Under {preset} current the rate rises linearly with the spike count.",
-        ).judge(
+        )
+        yield statement.judge(
             fit > 0.99,
             f"{rates[0]:.1f} to {rates[-1]:.1f} Hz over 3 s; correlation {fit:.4f}",
             "A correlation above 0.99.",
@@ -79,9 +80,8 @@ def coupled_pair(lab: Lab) -> Iterator[Finding]:
         ]
     yield Exhibit(
         "Fig. 8",
-        "The pair, with +20 µA into the first neuron during 20–32, 200–1200 and 1400–1412 ms, "
-        f"from {lab.engine}. "
-        "The paper gives no values for the pulses or the synapse; these are ours.",
+        "The pair, with +20 µA into the first neuron during 20–32, 200–1200 and 1400–1412 ms, from "
+        f"{lab.engine}. The paper gives no values for the pulses or the synapse; these are ours.",
         panels,
         columns=2,
     )
@@ -90,18 +90,20 @@ def coupled_pair(lab: Lab) -> Iterator[Finding]:
         for preset, (one, two) in counts.items()
     }
     fixed, grown = counts["no-growth"], counts["growth"]
-    yield Statement(
+    statement = Statement(
         "pair-fixed",
         "Fig. 8(b)",
         "Without growth, the long pulse fires both neurons, and neither short one does.",
-    ).judge(
+    )
+    yield statement.judge(
         all(first == last == 0 and long > 0 for first, long, last in fixed),
         seen["no-growth"],
         "Counted pulse by pulse.",
     )
-    yield Statement(
+    statement = Statement(
         "pair-attenuation", "Fig. 8(b)", "The second neuron fires slightly less than the first."
-    ).untested(
+    )
+    yield statement.untested(
         "It depends on the synapse, whose values the paper does not give.",
         f"{fixed[1][1]} spikes against {fixed[0][1]}",
     )

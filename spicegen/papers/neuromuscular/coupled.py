@@ -112,26 +112,22 @@ def parameter_sweeps(lab: Lab) -> Iterator[Finding]:
             if lab.quick:
                 yield statement.needs_full_run()
                 continue
-            chaotic, largest = (
-                common.chaotic_points(data, stop - _SWEEP_TRANSIENT),
-                data["lyapunov"].values.max(),
-            )
+            chaotic = common.chaotic_points(data, stop - _SWEEP_TRANSIENT)
+            largest = data["lyapunov"].values.max()
             yield statement.judge(
                 None if np.isnan(largest) else (0 < chaotic.sum() < count) == switches,
-                f"{chaotic.sum()} of {count} values from {first:g} to {last:g} are chaotic; "
-                "the largest exponent "
-                f"is {largest:+.4f}",
+                f"{chaotic.sum()} of {count} values from {first:g} to {last:g} are chaotic; the largest "
+                f"exponent is {largest:+.4f}",
                 "A value is chaotic if its exponent is three standard errors above zero.",
                 chaotic=chaotic.sum(),
                 exponent=largest,
             )
         yield Exhibit(
             label,
-            "The muscle cell's peaks and the largest Lyapunov "
-            f"exponent{' at γ = 3.2' if fixed else ''}, over "
-            f"τ = {_SWEEP_TRANSIENT} to {stop}, from the ODE engine. "
-            "A filled band with an exponent of zero is "
-            "quasi-periodic motion. For scale, the chaotic neuron alone has an exponent of about 0.016.",
+            f"The muscle cell's peaks and the largest Lyapunov exponent{' at γ = 3.2' if fixed else ''}, "
+            f"over τ = {_SWEEP_TRANSIENT} to {stop}, from the ODE engine. A filled band with an exponent of "
+            "zero is quasi-periodic motion. For scale, the chaotic neuron alone has an exponent of about "
+            "0.016.",
             diagrams + exponents,
             columns=2,
         )

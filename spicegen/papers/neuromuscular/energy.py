@@ -30,17 +30,21 @@ _EQ_10 = {
 def helmholtz_theorem(lab: Lab) -> Iterator[Finding]:
     model = lab.model("neuromuscular")
     split = helmholtz_split(model, _EQ_8, _EQ_9)
-    yield Statement(
+    statement = Statement(
         "helmholtz", "Eq. 7–9, 11", "The conservative field of Eq. 9 leaves H of Eq. 8 unchanged."
-    ).judge(split.holds, f"∇H·Fc simplifies to {split.residual}", "Symbolic, for all parameter values.")
+    )
+    yield statement.judge(
+        split.holds, f"∇H·Fc simplifies to {split.residual}", "Symbolic, for all parameter values."
+    )
     names, wrong = symbols_for(model.parameters, model.states), []
     for k, (state, formula) in enumerate(_EQ_10.items(), start=1):
         product = parse_expression(formula, names) * split.energy.diff(names[state])
         if sympy.cancel(product - split.dissipative[state]) != 0:
             wrong.append(f"a{k}{k}")
-    yield Statement(
+    statement = Statement(
         "helmholtz-diagonal", "Eq. 10", "Its six coefficients times ∇H give the dissipative field."
-    ).judge(
+    )
+    yield statement.judge(
         not wrong,
         f"{len(_EQ_10) - len(wrong)} of them do"
         + (f"; {', '.join(wrong)} as printed does not" if wrong else ""),
@@ -53,20 +57,20 @@ def beam_and_energies(lab: Lab) -> Iterator[Finding]:
     run = lab.solve(lab.model("neuromuscular", preset="fig5", stop=2000))
     late = run.between(500)
     means, peak = energy_shares(late, ["H_Mu", "H_N"]).means, np.max(late["H_Mu"] / late["H_N"])
-    yield Statement(
+    statement = Statement(
         "muscle-energy", "Fig. 5(e)", "At ω = 0.02 the muscle cell has the higher mean energy."
-    ).judge(
+    )
+    yield statement.judge(
         means["H_Mu"] > means["H_N"],
         f"means of {means['H_Mu']:.2f} and {means['H_N']:.2f}, though their ratio peaks at {peak:.0f}",
         "Over τ = 500–2000, with Eq. 6 as printed.",
         ratio=means["H_Mu"] / means["H_N"],
     )
+    is_mirrored = bool(-0.5 < late["h"].min() < late["h"].max() < 0)
     yield Statement("beam-range", "Fig. 5(f)", "At ω = 0.02 the beam moves between 0 and 0.5.").judge(
         late["h"].min() >= 0 and late["h"].max() <= 0.5,
         f"h from {extent(late['h'], '.2f')}",
-        "Over τ = 500–2000. The size fits if the sign is turned."
-        if -0.5 < late["h"].min() < late["h"].max() < 0
-        else "",
+        "Over τ = 500–2000." + " The size fits if the sign is turned." * is_mirrored,
         lowest=late["h"].min(),
         highest=late["h"].max(),
     )
@@ -84,15 +88,14 @@ def beam_and_energies(lab: Lab) -> Iterator[Finding]:
         f"x − x1 swings by {gaps[0]:.2g} over τ = 500–1000, and by {gaps[1]:.2g} over 1500–2000",
         "The synapse's conductance grows as the square of its flux.",
     )
-    highest = {
-        gamma: lab.solve(lab.model("neuromuscular", preset="fig12", parameters={"gamma": gamma}, stop=2000))
-        .between(500)["H_kinetic"]
-        .max()
-        for gamma in (3.2, 1)
-    }
-    yield Statement(
+    highest = {}
+    for gamma in (3.2, 1):
+        model = lab.model("neuromuscular", preset="fig12", parameters={"gamma": gamma}, stop=2000)
+        highest[gamma] = lab.solve(model).between(500)["H_kinetic"].max()
+    statement = Statement(
         "beam-energy", "Fig. 12(g)", "At k1 = 1.8 the beam's kinetic energy ranges from 0 to 0.4."
-    ).judge(
+    )
+    yield statement.judge(
         abs(highest[3.2] - 0.4) < 0.05,
         f"it reaches {highest[3.2]:.3f} with the stated γ = 3.2, and {highest[1]:.3f} with γ = 1",
         "The top of the range must be within 0.05 of 0.4 at the stated γ.",
@@ -106,9 +109,8 @@ def adaptive_coupling(lab: Lab) -> Iterator[Finding]:
     ratio = np.maximum(np.abs(run["H_Mu"] / run["H_N"]), 1e-2)
     yield Exhibit(
         "Fig. 13",
-        f"The coupling grows while the energy ratio is above ε = 25, from {lab.engine}. "
-        "The paper gives no ω; "
-        "this is 1.3. The ratio is drawn down to 0.01.",
+        f"The coupling grows while the energy ratio is above ε = 25, from {lab.engine}. The paper gives no "
+        "ω; this is 1.3. The ratio is drawn down to 0.01.",
         [
             common.series(run, "lam", "λ_M", "coupling"),
             common.series(run, ratio, "|H_Mu / H_N|", "energy ratio", Guide(y=25, label="ε"), log_y=True),
