@@ -120,6 +120,12 @@ def held(rate: Expr, state: Symbol, low: Expr | None, high: Expr | None) -> Expr
     return result if high is None else Where(high - state, result, Minimum(rate, 0))
 
 
+def is_never_negative(value: Expr) -> bool:
+    if isinstance(value, Maximum | Minimum):
+        return (any if isinstance(value, Maximum) else all)(map(is_never_negative, value.args))
+    return isinstance(value, Absolute | sympy.exp) or bool(value.is_nonnegative)
+
+
 def exact(value: float | Expr) -> Expr:
     """A float as a simple fraction, or the one that its digits spell, so that proofs are free of rounding."""
     if isinstance(value, sympy.Basic):

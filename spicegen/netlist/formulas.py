@@ -9,7 +9,7 @@ from sympy import Expr
 from spicegen.core.errors import InputError
 from spicegen.core.evaluation import evaluate
 from spicegen.core.rendering import Binding, Piece, Renderer
-from spicegen.core.symbolic import Absolute, Maximum, Minimum
+from spicegen.core.symbolic import is_never_negative
 from spicegen.netlist.dialects import Dialect
 from spicegen.netlist.text import number
 
@@ -48,7 +48,7 @@ class SpiceRenderer(Renderer):
                 f"{self(base, Binding.ATOM)}*{name}(abs({self(base)}), {self(exponent - 1)})",
                 Binding.PRODUCT,
             )
-        if _is_never_negative(base):
+        if is_never_negative(base):
             return f"{name}({self(base)}, {self(exponent)})", Binding.ATOM
         magnitude = f"{name}(abs({self(base)}), {self(exponent)})"
         if exponent.is_Number:
@@ -68,20 +68,13 @@ class SpiceRenderer(Renderer):
             raise InputError(f"{self.dialect.title} has no {name}() in expressions. {remedy}.")
         if name == "exp" and self.dialect.limits_exp:
             return self.power(sympy.Float(math.e, 17), arguments[0])[0]
-        if name == "sqrt" and not _is_never_negative(
-            arguments[0]
-        ):  # A trial value of Newton's method may be negative where the solution is not.
+        if name == "sqrt" and not is_never_negative(arguments[0]):
+            # A trial value of Newton's method may be negative where the solution is not.
             return f"sqrt(abs({self(arguments[0])}))"
         return super().call(own, *arguments)
 
     def where(self, guard: Expr, above: Expr, otherwise: Expr) -> str:
         return self.dialect.choice(*(self(part, Binding.PRODUCT) for part in (guard, above, otherwise)))
-
-
-def _is_never_negative(value: Expr) -> bool:
-    if isinstance(value, Maximum | Minimum):
-        return (any if isinstance(value, Maximum) else all)(map(_is_never_negative, value.args))
-    return isinstance(value, Absolute | sympy.exp) or bool(value.is_nonnegative)
 
 
 def fold_constants(expression: Expr, varying: set[Expr], name_for: Callable[[Expr], Expr]) -> Expr:

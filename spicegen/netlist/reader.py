@@ -11,7 +11,8 @@ from spicegen.core.files import PathLike, read_text
 from spicegen.core.limits import NETLIST_BYTES, Limit
 from spicegen.netlist.cards import Card, as_typed, positional, split_cards, tidy
 from spicegen.netlist.includes import Includes
-from spicegen.netlist.screening import KEYWORDS, WITHOUT_EFFECT, doubts, plain_statement
+from spicegen.netlist.screening import KEYWORDS, WITHOUT_EFFECT, plain_statement
+from spicegen.netlist.values import doubts_about
 
 FLAT_PARTS = Limit("parts in a netlist, with subcircuits written out", 2e6, "SPICEGEN_MAX_PARTS")
 SUBCIRCUIT_DEPTH = Limit("subcircuits defined within subcircuits", 50)
@@ -42,7 +43,7 @@ class NetlistFile:
 
 
 def read_netlist(path: PathLike, *, allow_control: bool = False) -> NetlistFile:
-    """A netlist with its includes in place. Unless `allow_control`, it runs no command and opens no file."""
+    """A netlist with its includes in place. Unless `allow_control`, it runs no command and reads no file."""
     return parse_netlist(read_text(path, NETLIST_BYTES), Path(path), allow_control=allow_control)
 
 
@@ -83,7 +84,7 @@ def screen(cards: list[Card], allow_control: bool) -> tuple[list[Card], list[str
                 in_block = card.text[:5].lower() != ".endc"
         elif card.keyword not in WITHOUT_EFFECT:
             kept.append(replace(card, text=plain_statement(card, allow_control)))
-            notes += doubts(card, kept[-1].text)
+            notes += (f"{card.origin}: {doubt}" for doubt in doubts_about(kept[-1].text))
     return kept, list(dict.fromkeys(notes))
 
 

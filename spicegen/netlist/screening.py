@@ -10,6 +10,7 @@ from pathlib import Path
 from spicegen.core.errors import unknown_name
 from spicegen.netlist.cards import Card, in_ascii
 from spicegen.netlist.includes import find_file
+from spicegen.netlist.values import mistake_in, with_plain_values
 
 OPTIONS = (".options", ".option", ".opt")
 ANALYSES = (".tran", ".op", ".dc", ".ac", ".noise", ".tf", ".pz", ".sens", ".disto", ".pss", ".sp")
@@ -26,7 +27,11 @@ _MODELS_WITH_FILES = (
     "d_process|d_cosim|filesource|table2d|table3d|d_source|d_state|xfer|numd2?|nbjt2?|numos|ndev"
 )
 _OPTIONS_WITH_FILES = r"file\b|path\b|\bauto_bridge_|\bngdebug\b|\b(editor|rhost|rprogram|remote_shell)\b"
-_GARBLED_VALUE = re.compile(r"(?<![\w.])[0-9][0-9.]*[^\x00-\x7fµμΩ\u2126°]")
+_SOURCE_WITH_FILE = re.compile(
+    r"[vi].*\b(?:snd|file) *[(=]"
+    r"|[vi](?:[^ ,()=]*+[ ,()=]++){3}.*\b(?:snd|file|wavefile)\b"  # Anywhere after its nodes.
+    r"|[eg](?=.*\bfreq\b).*\bfile\b"
+)
 _PLAIN_MODEL = re.compile(r"""\.model +([^ {}'"(),=]+[ ,(]+[a-z][\w:.$#+/-]*)(?:[ ,()]|$)""")
 
 
@@ -41,27 +46,20 @@ def plain_statement(card: Card, allow_control: bool) -> str:
         raise card.error(str(unknown_name("statement", card.keyword, KEYWORDS)))
     elif not re.match(r"[A-Za-z.]", text):
         raise card.error("a line starts with a part's name or a dot. Start a comment with *.")
-    if mistake := _misread_value(text):
+    elif card.keyword in (".save", ".probe") and "none" in text.lower().split():
+        raise card.error("it would keep no waveform. Remove the line.")
+    elif card.keyword in OPTIONS and re.search(r"(?i)\bautostop\b", text):
+        raise card.error("autostop ends a run early. Remove it, and give the stop time that you want.")
+    if mistake := mistake_in(text):
         raise card.error(mistake)
     if allow_control:
         return _with_files_found(card, text)
-    text = _with_plain_value(in_ascii(text))
+    text = with_plain_values(in_ascii(text))
     if reason := _reaches_outside(text.lower()):
         raise card.error(
             f"{reason}. If you trust the file, allow it with --allow-control (allow_control=True)."
         )
     return text
-
-
-def _misread_value(text: str) -> str | None:
-    """Values that ngspice would turn into some other number without a word."""
-    if garbled := _GARBLED_VALUE.search(re.sub(r'"[^"]*"', "", text)):
-        return f'"{garbled[0][-20:]}" has no known suffix. Save the file as UTF-8, or write u for micro.'
-    if re.match(r"(?i)[rclvi]\S* +\S+ +\S+ +(?:dc +)?[-+]?[0-9]+,[0-9]", text):
-        return "SPICE takes the comma for a blank. Write decimals with a point."
-    if re.fullmatch(r"(?i)[rcl]\S* +[^\s,]+ +[^\s,]+(?:(?: +\.?[0-9][\w.+-]*){2}(?: .*)?)?", text):
-        return "the part needs one value after its two nodes, with no blank in it."
-    return None
 
 
 def _reaches_outside(text: str) -> str | None:
@@ -82,7 +80,7 @@ def _reaches_outside(text: str) -> str | None:
         return f'an option with "{option[0]}" in its name opens files or runs programs'
     if re.search(r"\bfamily *=", unquoted):
         return "a logic family makes ngspice include a file of that name"
-    if text[0] in "vi" and re.search(r"\b(snd|file) *[(=]|\bwavefile\b", unquoted):
+    if _SOURCE_WITH_FILE.match(unquoted):
         return "the source reads a file"
     return None
 
@@ -96,19 +94,4 @@ def _with_files_found(card: Card, text: str) -> str:
             raise card.error(f"its file is missing. Give the path from {Path(card.file).parent.absolute()}.")
         pieces[index] = f'="{path.absolute().as_posix() if path else pieces[index]}"'
     pieces[::2] = map(in_ascii, pieces[::2])
-    return _with_plain_value("".join(pieces))
-
-
-def _with_plain_value(text: str) -> str:
-    """4k7 as 4.7k. ngspice would read 4k."""
-    marked = re.match(r"(?i)([rcl]\S* +\S+ +\S+ +[0-9]+)(meg|[rkmunp])([0-9]+)(?:ohm|f|h)?(?= |$)", text)
-    if not marked:
-        return text
-    return f"{marked[1]}.{marked[3]}{marked[2].strip('rR')}{text[marked.end() :]}"
-
-
-def doubts(card: Card, text: str) -> list[str]:
-    """Values that SPICE reads otherwise than their author is likely to have meant."""
-    if milli := re.search(r"(?<![\w.])[0-9][0-9.]*M(?:[oO]hm|Hz)", text):
-        return [f'{card.origin}: SPICE reads the M of "{milli[0][-30:]}" as milli. For mega, write Meg.']
-    return []
+    return with_plain_values("".join(pieces))

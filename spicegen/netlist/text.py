@@ -56,8 +56,7 @@ def comment(text: str, indent: str = "") -> list[str]:
 
 
 def card(text: str, width: int = 100) -> list[str]:
-    """One card, continued over "+" lines at its spaces. PSpice reads no more than 132 characters
-    of a line."""
+    """One card, continued over "+" lines at its spaces. PSpice reads only 132 characters of a line."""
     if len(text) <= width:
         return [text]
     lines: list[str] = []
@@ -66,9 +65,8 @@ def card(text: str, width: int = 100) -> list[str]:
         # A formula with no space in it breaks after an operator.
         end = text.rfind(" ", begin + 1, begin + width)
         if end < 0:
-            end = max(text.rfind(mark, begin + 1, begin + width) for mark in "*/") + 1 or text.find(
-                " ", begin + 1
-            )
+            after_operator = max(text.rfind(mark, begin + 1, begin + width) for mark in "*/") + 1
+            end = after_operator or text.find(" ", begin + 1)
         if end < 0:
             break
         lines.append(text[begin:end].strip())

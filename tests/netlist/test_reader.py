@@ -158,6 +158,12 @@ def test_library_sections(tmp_path):
         ("R1 a 0 10 000", "one value"),
         ("C1 a 0", "one value"),
         ("C1 a 0 10æF", "no known suffix"),
+        ("R1 a 0 4L7", 'drop the digits after the "L"'),
+        ("R1 a 0 1\n.save none", "keep no waveform"),
+        ("R1 a 0 1\n.options reltol=1e-4 AUTOSTOP", "ends a run early"),
+        ("V1 a 0 file x.wav snd 0 0 1 0 0 1", "reads a file"),
+        ("V1,a,0,snd,0,file,x.wav", "reads a file"),
+        ('E1 a 0 freq {v(b)} = (1,0,0) ] file="x"', "reads a file"),
         ("* nothing", "no parts"),
     ],
 )
@@ -192,6 +198,21 @@ def test_lines_are_joined_past_comments(tmp_path):
     assert statements(read(tmp_path, body)) == ["V1 a 0 pwl(0 0 1 1)", "R1 a $N_001 4.7k", ".end"]
 
 
+@pytest.mark.parametrize(
+    ("typed", "plain"),
+    [
+        ("I1 1A 0 DC 2A SIN(0A 1.5Amps 1k)", "I1 1A 0 DC 2 SIN(0 1.5 1k)"),
+        ("L1 file 2a 1m ic=1e-3A", "L1 file 2a 1m ic=1e-3"),
+        ("B1 1A 0 I={2A*v(1A)+3mA}", "B1 1A 0 I={2*v(1A)+3mA}"),
+        ("X1 1A 2A 1N4148A", "X1 1A 2A 1N4148A"),
+        ("V1 file snd PULSE(0 1)", "V1 file snd PULSE(0 1)"),
+    ],
+)
+def test_amperes_are_never_taken_for_atto_and_names_stay(tmp_path, typed, plain):
+    netlist = read(tmp_path, typed)
+    assert (statements(netlist)[0], netlist.skipped) == (plain, ())
+
+
 @pytest.mark.parametrize("title", ["RC low pass 1k", "V2 of my circuit", "* R1 a 0 1k", "", "\n\nMy filter"])
 def test_a_title_is_no_part(tmp_path, title):
     netlist = read(tmp_path, CIRCUIT, title=f"{title}\n")
@@ -204,6 +225,10 @@ def test_a_title_is_no_part(tmp_path, title):
         (f"C1 a 0 1u\n{CIRCUIT}", "line 1.*takes the first line for the title"),
         (f"title\n{CIRCUIT}.end\nC1 a 0 1u", r"line 7.*follows \.end"),
         (f"title\nR2 a 0 1MΩ\n{CIRCUIT}", "line 2.*as milli"),
+        (f"title\nC2 a 0 100aF\n{CIRCUIT}", 'line 2.*"100aF" as atto'),
+        (f"title\nI2 a 0 PULSE(0 1 0 1n 1n)\n{CIRCUIT}", "line 2.*no width"),
+        (f"title\nI2 a 0 PULSE(0, 1, 0, 1n, 1n, 0, 1u)\n{CIRCUIT}", "line 2.*no width"),
+        (f"title\nI2 a 0 sffm(0 1 1k 2 10)\n{CIRCUIT}", "line 2.*two frequencies"),
     ],
 )
 def test_surprises_are_reported(tmp_path, text, message):

@@ -46,5 +46,5 @@ class Dialect:
         return f".tran {step} {number(transient.stop)} 0 {step} uic"
 
 
-def assignments(values: Mapping[str, float]) -> str:
+def option_text(values: Mapping[str, float]) -> str:
     return " ".join(f"{name}={value:.3g}" for name, value in values.items())

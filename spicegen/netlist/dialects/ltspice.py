@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
-from spicegen.netlist.dialects.base import Dialect, assignments
+from spicegen.netlist.dialects.base import Dialect, option_text
 from spicegen.netlist.transient import Transient
 
 
@@ -20,7 +20,7 @@ class LTspice(Dialect):
 
     def analysis(self, transient: Transient, signals: Sequence[str]) -> list[str]:
         return [
-            f".options method={transient.method} {assignments(transient.options)}",
+            f".options method={transient.method} {option_text(transient.options)}",
             "* No waveform compression, double precision, and no hidden 1 mohm in each inductor.",
             ".options plotwinsize=0 numdgt=15 thev_induc=1",
             self.tran(transient),

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
-from spicegen.netlist.dialects.base import Dialect, assignments
+from spicegen.netlist.dialects.base import Dialect, option_text
 from spicegen.netlist.transient import Transient
 
 
@@ -18,7 +18,7 @@ class Ngspice(Dialect):
     def analysis(self, transient: Transient, signals: Sequence[str]) -> list[str]:
         listing = " ".join(signals)
         return [
-            f".options method={transient.method} {assignments(transient.options)}",
+            f".options method={transient.method} {option_text(transient.options)}",
             self.tran(transient),
             f".save {listing}",
             f".print tran {' '.join(signals[:12])}",

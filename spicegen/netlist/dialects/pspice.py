@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
-from spicegen.netlist.dialects.base import Dialect, assignments
+from spicegen.netlist.dialects.base import Dialect, option_text
 from spicegen.netlist.transient import Transient
 
 
@@ -21,7 +21,7 @@ class PSpice(Dialect):
         if transient.sharp:  # ngspice's PSpice mode puts each G source's value on a node, rounding and all.
             options["vntol"] *= 100
         return [
-            f".options {'method=gear ' * transient.sharp}{assignments(options)} numdgt=8",
+            f".options {'method=gear ' * transient.sharp}{option_text(options)} numdgt=8",
             self.tran(transient),
             *(f".print tran {' '.join(signals[k : k + 8])}" for k in range(0, len(signals), 8)),
             "* Add a line .probe to see the waveforms in Probe.",

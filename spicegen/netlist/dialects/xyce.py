@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
-from spicegen.netlist.dialects.base import Dialect, assignments
+from spicegen.netlist.dialects.base import Dialect, option_text
 from spicegen.netlist.transient import Transient
 
 
@@ -19,7 +19,7 @@ class Xyce(Dialect):
     def analysis(self, transient: Transient, signals: Sequence[str]) -> list[str]:
         options = transient.options
         # One abstol serves voltages and currents alike.
-        tolerances = assignments(
+        tolerances = option_text(
             {"reltol": options["reltol"], "abstol": min(options["abstol"], options["vntol"])}
         )
         return [
