@@ -9,7 +9,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from spicegen.core.evaluation import Evaluator
-from spicegen.core.symbolic import TIME, Absolute, Floor, Maximum, Minimum, Where
+from spicegen.core.symbolic import TIME, Absolute, Floor, Maximum, Minimum, Where, is_never_negative
 from spicegen.ode.model import Model
 
 
@@ -37,7 +37,9 @@ class Switched:
             if not isinstance(node, Where | Floor):
                 return node if parts == list(node.args) else node.func(*parts)
             mode = found.setdefault((parts[0], isinstance(node, Floor)), sympy.Dummy())
-            return mode if isinstance(node, Floor) else Where(mode, *parts[1:])
+            if isinstance(node, Floor):
+                return mode
+            return Where(mode, *(_continued(branch, Where(*parts), states) for branch in parts[1:]))
 
         self.rates = [freeze(rate) for rate in rates]
         self.modes = list(found.values())
@@ -120,3 +122,17 @@ class Switched:
                 level = mode + (slope > 0) if is_floor else 0.0
                 waits.append((level - guard) / slope)
         return time + min(wait for wait in waits if not math.isnan(wait))
+
+
+def _continued(branch: Expr, switch: Expr, states: Sequence[Symbol]) -> Expr:
+    """A solver tries states past a threshold before it has found it. A branch that has no value there, as in
+    where(x > 0, sqrt(x), 0), gives way to the switch itself."""
+    if not isinstance(switch, Where):
+        return branch
+    watched = switch.args[0].free_symbols & {*states, TIME}
+    limited = [part.args[0] for part in branch.atoms(sympy.log)]
+    limited += [1 - part.args[0] ** 2 for part in branch.atoms(sympy.asin, sympy.acos)]
+    limited += [power.base for power in branch.atoms(sympy.Pow) if not power.exp.is_integer]
+    if all(watched.isdisjoint(part.free_symbols) or is_never_negative(part) for part in limited):
+        return branch
+    return Where(Absolute(branch) + 1, branch, switch)  # The guard fails only for nan.
