@@ -105,7 +105,7 @@ TARGETS: dict[str, Callable[[bytes], object]] = {
     "netlist": netlist,
     "vendor": vendor,
     "model": lambda data: read_model_file(saved(data)).model.start,
-    "run": lambda data: storage.load(saved(data, "input.raw" if b"lot" in data else "input.csv")),
+    "run": lambda data: storage.load_run(saved(data, "input.raw" if b"lot" in data else "input.csv")),
 }
 
 

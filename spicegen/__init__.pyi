@@ -7,6 +7,7 @@ from .circuit.parts import Parameter
 from .circuit.passives import Capacitor, Inductor, Resistor
 from .circuit.sources import CurrentSource, VoltageSource
 from .circuit.waveforms import Noise, PiecewiseLinear, Pulse, Sine
+from .core.crossings import SpikeRule
 from .core.errors import (
     CircuitError,
     InputError,
@@ -18,29 +19,26 @@ from .core.errors import (
     SpicegenWarning,
 )
 from .core.progress import show_progress
-from .core.storage import load
+from .core.storage import load_run
 from .core.trajectory import Trajectory
 from .crosscheck.batch import check_all
 from .crosscheck.check import assert_agrees, check
-from .crosscheck.preparation import make_netlist
+from .crosscheck.netlists import make_netlist
 from .crosscheck.proof import Proof, prove
 from .crosscheck.result import CheckResult
 from .crosscheck.run import run
-from .hardware.board import Board
 from .hardware.captures.comparison import compare
 from .hardware.captures.reader import read_capture
 from .hardware.captures.result import Comparison
-from .hardware.design import design_board
 from .hardware.evidence import BoardEvidence
 from .netlist.library import make_library
 from .netlist.vendor import VendorPart
-from .ode.model import Model, SpikeRule
+from .ode.model import Jump, Model
 from .report.analysis_plots import (
     plot_branches,
     plot_energy_shares,
     plot_hysteresis,
     plot_portrait,
-    plot_series,
     plot_spectral_map,
     plot_spectrum,
 )
@@ -48,7 +46,7 @@ from .report.build_sheet import build_board
 from .report.capture_plots import plot_comparison
 from .report.check_report import write_report
 from .report.junit import write_junit
-from .report.reproduction import reproduce
+from .report.reproduction import Reproduction, reproduce
 from .report.run_plots import plot
 from .report.sweep_plots import plot_sweep
 from .simulator.doctor import doctor
@@ -62,7 +60,6 @@ from .systems.system import Preset, Scaling, System, Unit
 __version__: str
 
 __all__ = [
-    "Board",
     "BoardEvidence",
     "Capacitor",
     "CheckResult",
@@ -74,6 +71,7 @@ __all__ = [
     "Inductor",
     "Input",
     "InputError",
+    "Jump",
     "LimitError",
     "Model",
     "NetlistError",
@@ -83,6 +81,7 @@ __all__ = [
     "Preset",
     "Proof",
     "Pulse",
+    "Reproduction",
     "Resistor",
     "Scaling",
     "SimulationError",
@@ -105,11 +104,10 @@ __all__ = [
     "check_all",
     "compare",
     "describe",
-    "design_board",
     "devices",
     "doctor",
     "list_systems",
-    "load",
+    "load_run",
     "load_sweep",
     "load_system",
     "make_library",
@@ -121,7 +119,6 @@ __all__ = [
     "plot_energy_shares",
     "plot_hysteresis",
     "plot_portrait",
-    "plot_series",
     "plot_spectral_map",
     "plot_spectrum",
     "plot_sweep",

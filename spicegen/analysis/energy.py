@@ -44,9 +44,9 @@ def energy_parts(model: Model) -> list[str]:
     return list(terms)
 
 
-def energy_shares(trajectory: Trajectory, parts: Iterable[str] | ModelLike) -> EnergyShares:
+def energy_shares(run: Trajectory, parts: Iterable[str] | ModelLike) -> EnergyShares:
     """The mean of each of `parts`: signals of the run, or a model's energies without their total."""
-    signal_name(trajectory, None)
+    signal_name(run, None)
     if isinstance(parts, Iterable):
         names = [parts] if isinstance(parts, str) else list(parts)
     else:
@@ -55,7 +55,7 @@ def energy_shares(trajectory: Trajectory, parts: Iterable[str] | ModelLike) -> E
         raise InputError(
             "there are no energies to share out. Name the signals, or declare them in the model."
         )
-    return EnergyShares({name: time_mean(trajectory.time, samples(trajectory, name)) for name in names})
+    return EnergyShares({name: time_mean(run.time, samples(run, name)) for name in names})
 
 
 @dataclass(frozen=True)

@@ -29,24 +29,24 @@ def model_of(source: ModelLike) -> Model:
     return model
 
 
-def signal_name(trajectory: Trajectory, signal: str | None) -> str:
+def signal_name(run: Trajectory, signal: str | None) -> str:
     """`signal`, or the first state."""
-    if not isinstance(trajectory, Trajectory):
+    if not isinstance(run, Trajectory):
         raise InputError(
-            f"this analysis needs a Trajectory, and got a {type(trajectory).__name__}. Run the system first."
+            f"this analysis needs a Trajectory, and got a {type(run).__name__}. Run the system first."
         )
-    if signal is None and not trajectory.signals:
+    if signal is None and not run.signals:
         raise InputError("the run holds no signals. Keep at least one.")
-    return signal if signal is not None else next(iter(trajectory.states or trajectory.signals))
+    return signal if signal is not None else next(iter(run.states or run.signals))
 
 
-def samples(trajectory: Trajectory, signal: str | None) -> Array:
-    name = signal_name(trajectory, signal)
-    values = np.asarray(trajectory[name], float)
-    if len(values) < 2 or trajectory.time[-1] <= trajectory.time[0]:
+def samples(run: Trajectory, signal: str | None) -> Array:
+    name = signal_name(run, signal)
+    values = np.asarray(run[name], float)
+    if len(values) < 2 or run.time[-1] <= run.time[0]:
         raise InputError(f"{name} has too few samples to analyse. Give a longer run.")
     if not np.all(np.isfinite(values)):
-        when = trajectory.time[np.argmin(np.isfinite(values))]
+        when = run.time[np.argmin(np.isfinite(values))]
         raise InputError(f"{name} has no finite value at t = {when:g}. Analyse a part of the run without it.")
     return values
 
@@ -79,9 +79,9 @@ def noise_level(values: Array) -> float:
     return float(max(np.median(differences) / (0.6745 * np.sqrt(20)), rounding))
 
 
-def peak_heights(trajectory: Trajectory, signal: str | None = None, prominence: float = 0.02) -> Array:
+def peak_heights(run: Trajectory, signal: str | None = None, prominence: float = 0.02) -> Array:
     """The local maxima that stand out by a share of the signal's range."""
     from scipy.signal import find_peaks
 
-    values = samples(trajectory, signal)
+    values = samples(run, signal)
     return values[find_peaks(values, prominence=prominence * np.ptp(values) or None)[0]]

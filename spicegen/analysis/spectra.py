@@ -35,15 +35,13 @@ class Spectrum:
         return float(self.frequency[top] + offset * self.frequency[1])
 
 
-def spectrum(
-    trajectory: Trajectory, signal: str | None = None, *, highest: float | str | None = None
-) -> Spectrum:
+def spectrum(run: Trajectory, signal: str | None = None, *, highest: float | str | None = None) -> Spectrum:
     """The spectrum of `signal` under a Hann window, up to the frequency `highest`.
 
     A line that falls between two bins reads up to 15% low. Cut the transient off first.
     """
-    name, time = signal_name(trajectory, signal), trajectory.time
-    values, span = samples(trajectory, name), time[-1] - time[0]
+    name, time = signal_name(run, signal), run.time
+    values, span = samples(run, name), time[-1] - time[0]
     if len(time) < 8:
         raise InputError(f"{name} has {len(time)} samples, too few for a spectrum. Give a longer run.")
     nyquist = (len(time) - 1) / span / 2

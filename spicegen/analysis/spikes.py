@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from spicegen.analysis.signals import integral_at, noise_level, samples, signal_name
-from spicegen.core.crossings import rising_crossings
+from spicegen.core.crossings import rising_crossings, usual_levels
 from spicegen.core.errors import InputError
 from spicegen.core.quantities import parse_named, parse_positive
 from spicegen.core.trajectory import Array, Trajectory
@@ -112,7 +112,7 @@ class SpikeTrain:
 
 
 def spike_train(
-    trajectory: Trajectory,
+    run: Trajectory,
     signal: str | None = None,
     *,
     threshold: float | str | None = None,
@@ -123,19 +123,19 @@ def spike_train(
     With no arguments, a run's own spike times stand, if it has any. Otherwise the signal is the first
     state, the threshold lies at 60% of its range, and it re-arms a third of the way down to the lowest value.
     """
-    name = signal_name(trajectory, signal)
-    if signal is None and threshold is None and rearm is None and len(trajectory.spike_times):
-        return SpikeTrain(trajectory.spike_times, "the model's spike rule")
-    values, unit = samples(trajectory, name), trajectory.units.get(name)
-    low, span = float(values.min()), float(np.ptp(values))
-    level = low + 0.6 * span if threshold is None else parse_named("threshold", threshold, unit)
+    name = signal_name(run, signal)
+    if signal is None and threshold is None and rearm is None and len(run.spike_times):
+        return SpikeTrain(run.spike_times, "the model's spike rule")
+    values, unit = samples(run, name), run.units.get(name)
+    low = float(values.min())
+    level = usual_levels(values)[0] if threshold is None else parse_named("threshold", threshold, unit)
     armed = level - max(0.0, level - low) / 3 if rearm is None else parse_named("rearm", rearm, unit)
     if armed > level:
         raise InputError(f"rearm is {armed:g}, above the threshold of {level:g}. Lower it.")
     if threshold is None and is_flat(values):
         return SpikeTrain(np.empty(0), f"none: {name} moves by no more than its noise")
     rule = f"{name} rising through {level:.4g}, re-armed below {armed:.4g}"
-    return SpikeTrain(rising_crossings(trajectory.time, values, level, armed), rule)
+    return SpikeTrain(rising_crossings(run.time, values, level, armed), rule)
 
 
 def is_flat(values: Array) -> bool:
@@ -150,9 +150,9 @@ def is_flat(values: Array) -> bool:
     return bool(power.max() < 40 * np.median(power))
 
 
-def charge_per_spike(trajectory: Trajectory, current: str, train: SpikeTrain | None = None) -> Array:
+def charge_per_spike(run: Trajectory, current: str, train: SpikeTrain | None = None) -> Array:
     """The integral of the signal `current` from each spike to the next."""
-    times = (spike_train(trajectory) if train is None else train).times
-    if len(times) and not trajectory.time[0] <= times[0] <= times[-1] <= trajectory.time[-1]:
+    times = (spike_train(run) if train is None else train).times
+    if len(times) and not run.time[0] <= times[0] <= times[-1] <= run.time[-1]:
         raise InputError("the spikes lie outside this run. Take the train from the same part of the run.")
-    return np.diff(integral_at(trajectory.time, samples(trajectory, current), times))
+    return np.diff(integral_at(run.time, samples(run, current), times))

@@ -20,6 +20,9 @@ class Circuit:
     def __len__(self) -> int:
         return len(self._parts)
 
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and name.lower() in self._parts
+
     def __getitem__(self, name: str) -> Part:
         if name.lower() not in self._parts:
             raise unknown_name("part", name, (part.name for part in self))

@@ -76,9 +76,8 @@ class _Derivation:
         self.bounds = {state: ends for branch in branches for state, ends in branch.bounds.items()}
         wired = [branch for branch in branches if branch.voltage is not None or branch.current is not None]
         self.owners = {symbol: branch for branch in wired for symbol in (branch.v, branch.i)}
-        if len(self.rates) != sum(len(branch.rates) for branch in branches) or len(self.owners) != 2 * len(
-            wired
-        ):
+        signals = sum(len(branch.rates) for branch in branches) + 2 * len(wired)
+        if len(self.rates) + len(self.owners) != signals:
             raise CircuitError("two parts' signals would have the same name. Rename one of the parts.")
         self.kinds = {branch.name: _kind(branch) for branch in wired}
         groups = Groups()
@@ -146,8 +145,7 @@ class _Derivation:
         free: Symbol,
         given: dict[Symbol, Expr],
     ) -> None:
-        """Kirchhoff's laws give `fixed` its `value`. If the branch's `law` gives it too, that
-        decides `free`."""
+        """Kirchhoff's laws give `fixed` its `value`. If the `law` gives it too, that decides `free`."""
         if law != fixed:
             self.definitions[fixed] = value
         if law is None:

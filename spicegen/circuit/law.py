@@ -19,6 +19,8 @@ CIRCUIT_SCALES = symbols_for(("volt", "ampere", "second"))
 
 _SCALE_OF_UNIT = {"V": "volt", "A": "ampere", "Wb": "volt*second", "C": "ampere*second", "Ω": "volt/ampere"}
 
+_RESERVED = ("v", "i", "name", "nodes", "plus", "minus", "start", "values", "controls", "definition")
+
 Ends = tuple[Expr | None, Expr | None]
 
 
@@ -94,7 +96,8 @@ def law_of(device: Any) -> Law:
     parameters = {name: value for name, value in declared.items() if isinstance(value, Parameter)}
     states = {name: value for name, value in declared.items() if isinstance(value, State)}
     inputs = {name: value for name, value in declared.items() if isinstance(value, Input)}
-    if taken := {*parameters, *states, *inputs} & _RESERVED:
+    root = next(base for base in reversed(device.__mro__) if "law" in vars(base))
+    if taken := {*parameters, *states, *inputs} & {*_RESERVED, *dir(root)}:
         raise InputError(f'{owner}: "{min(taken)}" has a meaning in every device. Give yours another name.')
     if (device.current is None) == (device.voltage is None):
         raise InputError(f"{owner} must state either its current or its voltage, and not both.")
@@ -145,23 +148,3 @@ def law_of(device: Any) -> Law:
             (parse("positive", formula, constants), why) for formula, why in device.positive.items()
         ),
     )
-
-
-_RESERVED = {
-    *(
-        "v",
-        "i",
-        "name",
-        "nodes",
-        "plus",
-        "minus",
-        "start",
-        "values",
-        "controls",
-        "law",
-        "branches",
-        "tunable",
-    ),
-    *("current", "voltage", "rates", "definitions", "energy", "shunt_capacitance", "positive", "placed"),
-    *("threshold_width", "definition", "signal", "constant", "idealised", "with_values", "bench"),
-}

@@ -14,8 +14,7 @@ Cells = Circuit | Sequence[Circuit]
 
 
 def chain(cell: Cells, count: int, node: str, link: Callable[[str, str, str], Part]) -> Circuit:
-    """`count` cells in a row. `link(name, plus, minus)` makes the part that joins `node` of two
-    neighbours."""
+    """`count` cells in a row. `link(name, plus, minus)` makes the part between neighbours' `node`."""
     return _joined("chain", cell, count, node, ((k, k + 1, ()) for k in range(count - 1)), link)
 
 

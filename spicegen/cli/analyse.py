@@ -8,13 +8,12 @@ import typer
 
 from spicegen.cli import options
 from spicegen.core.errors import InputError
+from spicegen.core.formats import RUN_SUFFIXES
 
 if TYPE_CHECKING:
     from spicegen.analysis import FiringPattern
     from spicegen.core.trajectory import Trajectory
     from spicegen.ode.model import Model
-
-_RUN_SUFFIXES = (".csv", ".npz", ".raw")
 
 
 def command(
@@ -49,14 +48,14 @@ def command(
     """
     from spicegen.analysis.firing import firing_pattern, judge
 
-    if Path(system).suffix.lower() in _RUN_SUFFIXES:
-        from spicegen.core.storage import load
+    if Path(system).suffix.lower() in RUN_SUFFIXES:
+        from spicegen.core.storage import load_run
 
         if preset or parameters or start or stop:
             raise InputError(
                 "a saved run has its values already. Leave out --preset, --set, --start and --stop."
             )
-        run = load(system)
+        run = load_run(system)
         pattern = judge(run, _built_in_model(run), signal, transient, threshold, rearm)
     else:
         from spicegen.systems.catalog import load_system

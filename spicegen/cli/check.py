@@ -1,7 +1,7 @@
 """spicegen check"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -38,11 +38,8 @@ def command(
     json: options.JsonOption = False,
 ) -> None:
     """Check that a circuit, run in ngspice, obeys its equations."""
-    from spicegen.core.quantities import parse_positive
-
     for path in (junit, report):
         options.check_output(path, inputs=(system, netlist))
-    share = None if tolerance is None else parse_positive("tolerance", tolerance)
     if every:
         if any((preset, parameters, start, stop, step, units, netlist, compatibility)):
             raise InputError(
@@ -50,24 +47,15 @@ def command(
             )
         from spicegen.crosscheck.batch import check_all
 
-        results = check_all([system] if system else None, full=full, tolerance=share, jobs=jobs)
+        results = check_all(system, full=full, tolerance=tolerance, jobs=jobs)
     elif system is None:
         raise InputError("name a system to check, or give --all. See spicegen list.")
     else:
         from spicegen.crosscheck.check import check
 
         settings = options.settings(preset, parameters, start, stop, units)
-        results = [
-            check(
-                system,
-                netlist=netlist,
-                tolerance=share,
-                step=step,
-                full=full,
-                compatibility=compatibility,
-                **settings,
-            )
-        ]
+        edited: dict[str, Any] = {"netlist": netlist, "compatibility": compatibility}
+        results = [check(system, tolerance=tolerance, step=step, full=full, **edited, **settings)]
     if json:
         options.print_json([result.as_dict() for result in results] if every else results[0].as_dict())
     else:

@@ -26,7 +26,7 @@ def command(
     json: options.JsonOption = False,
 ) -> None:
     """Write a system's circuit as a netlist."""
-    from spicegen.crosscheck.preparation import make_netlist
+    from spicegen.crosscheck.netlists import make_netlist
 
     options.check_output(output, inputs=(system,))
     text = make_netlist(

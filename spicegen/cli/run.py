@@ -1,12 +1,13 @@
 """spicegen run"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from spicegen.cli import options
 from spicegen.core.errors import InputError
+from spicegen.core.formats import FIGURE_SUFFIXES, RUN_SUFFIXES
 
 if TYPE_CHECKING:
     from spicegen.core.trajectory import Trajectory
@@ -58,30 +59,18 @@ def command(
     json: options.JsonOption = False,
 ) -> None:
     """Run a transient, in ngspice or from the equations."""
-    from spicegen.core.quantities import parse_positive
-
-    options.check_output(output, ".csv", ".npz", ".raw", inputs=(system,))
-    options.check_output(plot, ".png", ".svg", ".pdf")
+    options.check_output(output, *RUN_SUFFIXES, inputs=(system,))
+    options.check_output(plot, *FIGURE_SUFFIXES)
     kept = [name.strip() for name in signals.split(",")] if signals else None
+    common: dict[str, Any] = {"signals": kept, "sample": sample, "timeout": timeout}
     if Path(system).suffix.lower() in _NETLIST_SUFFIXES:
         from spicegen.simulator.netlist_file import run_netlist
 
-        given = {
-            "--preset": preset,
-            "--set": parameters,
-            "--start": start,
-            "--step": step,
-            "--unit": units,
-            "--method": method,
-        }
-        _refuse(
-            given | {f"--engine {engine}": engine != "spice"}, "a netlist has no model. Edit the file instead"
-        )
-        interval = None if sample is None else parse_positive("sample", sample, "s")
-        result = run_netlist(
-            system, compatibility=compatibility, allow_control=allow_control, stop=stop, timeout=timeout
-        )
-        result = result.reduced(kept, interval)
+        values = {"--preset": preset, "--set": parameters, "--start": start, "--unit": units}
+        solving = {"--step": step, "--method": method, f"--engine {engine}": engine != "spice"}
+        _refuse({**values, **solving}, "a netlist has no model. Edit the file instead")
+        reading: dict[str, Any] = {"compatibility": compatibility, "allow_control": allow_control}
+        result = run_netlist(system, stop=stop, **reading, **common)
     else:
         from spicegen.crosscheck.run import run
 
@@ -89,17 +78,7 @@ def command(
             {"--compatibility": compatibility, "--allow-control": allow_control}, "it is for netlist files"
         )
         settings = options.settings(preset, parameters, start, stop, units)
-        result = run(
-            system,
-            engine=engine,
-            step=step,
-            method=method,
-            signals=kept,
-            sample=sample,
-            verify=verify,
-            timeout=timeout,
-            **settings,
-        )
+        result = run(system, engine=engine, step=step, method=method, verify=verify, **common, **settings)
     if output:
         result.save(output)
         options.say(f"Wrote {output}")

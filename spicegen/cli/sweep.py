@@ -9,6 +9,7 @@ import typer
 
 from spicegen.cli import options
 from spicegen.core.errors import InputError, shorten
+from spicegen.core.formats import FIGURE_SUFFIXES, SWEEP_SUFFIXES
 
 if TYPE_CHECKING:
     from spicegen.sweep.run import Sweep
@@ -68,12 +69,12 @@ def command(
     stop: options.StopOption = None,
     step: options.StepOption = None,
     units: options.UnitOption = None,
-    as_json: options.JsonOption = False,
+    json: options.JsonOption = False,
 ) -> None:
     """Run a system over ranges of values, and measure each run. Without -o or --plot, print CSV."""
     begun = time.monotonic()
-    options.check_output(output, ".nc", ".csv", inputs=(system,))
-    options.check_output(plot, ".png", ".svg", ".pdf", inputs=(system,))
+    options.check_output(output, *SWEEP_SUFFIXES, inputs=(system,))
+    options.check_output(plot, *FIGURE_SUFFIXES, inputs=(system,))
     varied = _varied(vary)
 
     from spicegen.sweep import storage
@@ -101,7 +102,7 @@ def command(
                 storage.save_sweep(table, output)
             if plot:
                 plot_sweep(table, plot)
-            if as_json:
+            if json:
                 options.print_json(_summary(sweep, table, with_results=output is None))
             elif not (output or plot):
                 storage.write_csv(table, sys.stdout)

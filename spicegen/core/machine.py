@@ -1,6 +1,7 @@
 """What this computer offers."""
 
 import os
+from pathlib import Path
 
 from spicegen.core.errors import InputError
 
@@ -14,3 +15,11 @@ def job_count(jobs: int | None = None) -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("SPICEGEN_CACHE_DIR"):
+        return Path(chosen).expanduser()
+    import platformdirs
+
+    return platformdirs.user_cache_path("spicegen", appauthor=False)

@@ -1,5 +1,7 @@
 """Long work reports here. Nothing is shown unless a listener is installed, as the command does."""
 
+import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
@@ -57,9 +59,6 @@ def _on_standard_error(label: str) -> Iterator[Advance]:
 
 def _log_lines(label: str, seconds_apart: float = 5.0) -> Advance:
     """For logs, where a bar cannot redraw itself."""
-    import sys
-    import time
-
     last = time.monotonic()
 
     def advance(share: float) -> None:

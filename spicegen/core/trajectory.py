@@ -1,6 +1,6 @@
 """The one result type: signals against time, from either engine or from an oscilloscope."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from spicegen.core.errors import InputError, unknown_name
 from spicegen.core.files import PathLike
-from spicegen.core.limits import TIME_STEPS
 
 Array = NDArray[np.float64]
 
@@ -31,16 +30,26 @@ class Trajectory:
     """How it was made, as JSON values: system, preset, engine, parameters and so on."""
 
     def __getitem__(self, name: str) -> Array:
-        if name in self.signals:
-            return self.signals[name]
-        if name.endswith(")"):  # SPICE's own names, such as V(out), have no case.
-            for known, values in self.signals.items():
-                if known.lower() == name.lower():
-                    return values
-        raise unknown_name("signal", name, self.signals)
+        return self.signals[self._own_name(name)]
 
     def __contains__(self, name: object) -> bool:
-        return name in self.signals
+        return self._find(name) is not None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.signals)
+
+    def _find(self, name: object) -> str | None:
+        if not isinstance(name, str):
+            return None
+        if name in self.signals:
+            return name
+        # SPICE's own names, such as V(out), have no case.
+        return next((own for own in self.signals if own.endswith(")") and own.lower() == name.lower()), None)
+
+    def _own_name(self, name: str) -> str:
+        if (own := self._find(name)) is None:
+            raise unknown_name("signal", name, self.signals)
+        return own
 
     def __repr__(self) -> str:
         span = f" from {self.time[0]:g} to {self.time[-1]:g}" if len(self.time) else ""
@@ -77,8 +86,9 @@ class Trajectory:
         signals = {name: np.interp(wanted, self.time, values) for name, values in self.signals.items()}
         return replace(self, time=wanted, signals=signals)
 
-    def select(self, names: Iterable[str]) -> "Trajectory":
-        signals = {name: self[name] for name in names}
+    def select(self, names: str | Iterable[str]) -> "Trajectory":
+        known = map(self._own_name, [names] if isinstance(names, str) else names)
+        signals = {name: self.signals[name] for name in known}
         return replace(
             self,
             signals=signals,
@@ -86,18 +96,8 @@ class Trajectory:
             units={name: unit for name, unit in self.units.items() if name in signals},
         )
 
-    def reduced(self, signals: Iterable[str] | None = None, interval: float | None = None) -> "Trajectory":
-        """Only `signals`, and one point each `interval`, where those are given. The last time is kept."""
-        result = self.select(signals) if signals else self
-        if interval is None:
-            return result
-        first, last = self.time[[0, -1]]
-        TIME_STEPS.check((last - first) / interval, "Lengthen the interval between samples")
-        grid = interval * np.arange(np.ceil(first / interval - 1e-9), np.ceil(last / interval - 1e-9))
-        return result.resample(np.append(grid, last))
-
     def save(self, path: PathLike) -> None:
-        """As .csv, .npz or SPICE .raw, by the suffix. `spicegen.load` reads each of them."""
-        from spicegen.core.storage import save
+        """As .csv, .npz or SPICE .raw, by the suffix. `spicegen.load_run` reads each of them."""
+        from spicegen.core.storage import save_run
 
-        save(self, path)
+        save_run(self, path)

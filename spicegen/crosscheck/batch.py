@@ -11,14 +11,17 @@ import signal
 import subprocess
 import sys
 import threading
+import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from spicegen.core import progress
-from spicegen.core.errors import SimulationError, SpicegenError
+from spicegen.core.errors import InputError, SimulationError, SpicegenError, SpicegenWarning, warn
+from spicegen.core.files import PathLike
 from spicegen.core.machine import job_count
+from spicegen.core.quantities import parse_positive
 from spicegen.crosscheck.check import check
 from spicegen.crosscheck.result import CheckResult
 from spicegen.systems.catalog import list_systems, load_system
@@ -32,22 +35,22 @@ serve()
 
 
 def check_all(
-    systems: Iterable[str] | None = None,
+    systems: PathLike | Iterable[PathLike] | None = None,
     *,
     full: bool = False,
-    tolerance: float | None = None,
+    tolerance: float | str | None = None,
     jobs: int | None = None,
 ) -> list[CheckResult]:
     """Checks every preset of `systems`, built-in names or model files; of every built-in unless given.
 
     The results hold no waveforms.
     """
-    names = [system.name for system in list_systems()] if systems is None else list(systems)
-    cases = [(name, preset) for name in names for preset in load_system(name).presets or [None]]
+    share = None if tolerance is None else parse_positive("tolerance", tolerance)
+    cases = [(name, preset) for name in _names(systems) for preset in load_system(name).presets or [None]]
     todo: queue.SimpleQueue[Any] = queue.SimpleQueue()
     done: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for index, (name, preset) in reversed(list(enumerate(cases))):  # The slowest systems are listed last.
-        todo.put((index, (name, {"preset": preset, "full": full, "tolerance": tolerance})))
+        todo.put((index, (name, {"preset": preset, "full": full, "tolerance": share})))
     results: dict[int, CheckResult] = {}
     processes: list[subprocess.Popen[bytes]] = []
     try:
@@ -57,9 +60,12 @@ def check_all(
             threading.Thread(target=_feed, args=(processes[-1], todo, done), daemon=True).start()
         with progress.task(f"Checking {len(cases)} presets") as advance:
             while len(results) < len(cases):
-                index, outcome = done.get()
+                index, (outcome, reservations) = done.get()
+                label = " ".join(str(part) for part in cases[index] if part)
+                for reservation in reservations:
+                    warn(f"{label}: {reservation}")
                 if isinstance(outcome, SpicegenError):
-                    raise type(outcome)(f"{' '.join(filter(None, cases[index]))}: {outcome}")
+                    raise type(outcome)(f"{label}: {outcome}")
                 results[index] = outcome
                 advance(len(results) / len(cases))
     finally:
@@ -67,6 +73,15 @@ def check_all(
             process.kill()
             process.wait()
     return [results[index] for index in range(len(cases))]
+
+
+def _names(systems: PathLike | Iterable[PathLike] | None) -> list[PathLike]:
+    if systems is None:
+        return [system.name for system in list_systems()]
+    names = list(systems) if isinstance(systems, Iterable) and not isinstance(systems, str) else [systems]
+    if not names or not all(isinstance(name, str | os.PathLike) for name in names):
+        raise InputError("check_all takes built-in names or model files. For an object, call check.")
+    return names
 
 
 def _feed(process: Any, todo: "queue.SimpleQueue[Any]", done: "queue.SimpleQueue[Any]") -> None:
@@ -79,7 +94,7 @@ def _feed(process: Any, todo: "queue.SimpleQueue[Any]", done: "queue.SimpleQueue
                 process.stdin.flush()
                 preamble, outcome = b"", pickle.load(process.stdout)
             except (OSError, EOFError, pickle.UnpicklingError):
-                outcome = SimulationError("the process that was checking it ended. Run the check again.")
+                outcome = SimulationError("the process that was checking it ended. Run the check again."), []
             done.put((index, outcome))
 
 
@@ -98,9 +113,11 @@ def serve() -> None:
     while True:
         name, arguments = requests.get()
         outcome: CheckResult | SpicegenError
-        try:
-            outcome = replace(check(name, **arguments), run=None, reference=None, errors=None, netlist="")
-        except SpicegenError as error:
-            outcome = error
-        pickle.dump(outcome, sys.stdout.buffer)
+        with warnings.catch_warnings(record=True, action="always", category=SpicegenWarning) as caught:
+            try:
+                outcome = replace(check(name, **arguments), run=None, reference=None, errors=None, netlist="")
+            except SpicegenError as error:
+                outcome = error
+        reservations = [str(each.message) for each in caught or () if each.category is SpicegenWarning]
+        pickle.dump((outcome, reservations), sys.stdout.buffer)
         sys.stdout.flush()

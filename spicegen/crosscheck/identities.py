@@ -154,8 +154,7 @@ def _is_zero(expression: Expr) -> bool:
 
 
 def _split(expression: Expr) -> tuple[Expr, Expr, bool]:
-    """A factor that is known to be positive, the rest in a form of its own, and whether a sign was
-    dropped."""
+    """A factor that is known to be positive, the rest in a standard form, and whether its sign flipped."""
     positive, rest, flipped = sympy.S.One, sympy.S.One, False
     for factor in sympy.Mul.make_args(sympy.factor(expression)):
         base, exponent = factor.as_base_exp()

@@ -45,8 +45,7 @@ class _UndecidedError(Exception):
 
 
 def prove(system: SystemLike, **settings: Unpack[Settings]) -> Proof:
-    """Derives the circuit's equations by Kirchhoff's laws, scales them, and compares them with the
-    model's."""
+    """Derives the circuit's equations by Kirchhoff's laws, scales them, and compares them with the model."""
     loaded = load_system(system, **settings)
     if loaded.origin:
         return Proof("not needed", (f"this is {loaded.origin}",))

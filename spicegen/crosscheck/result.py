@@ -1,13 +1,12 @@
 """What a check found."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 from spicegen.core.trajectory import Trajectory
-from spicegen.crosscheck.comparison import WAVEFORM
+from spicegen.crosscheck.agreement import WAVEFORM, Agreement, Cause
 from spicegen.crosscheck.proof import Proof
-
-Cause = Literal["start", "step", "circuit"]
+from spicegen.systems.system import System
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,11 +65,28 @@ class CheckResult:
     def as_dict(self) -> dict[str, Any]:
         """As JSON values, without the waveforms."""
         names = "system preset passed error tolerance method state time stop step cause"
-        proof = self.proof is not None and {
-            "status": self.proof.status,
-            "findings": list(self.proof.findings),
-        }
+        proof = (
+            None if self.proof is None else {"status": self.proof.status, "findings": [*self.proof.findings]}
+        )
         return {name: getattr(self, name) for name in names.split()} | {
-            "proof": proof or None,
-            "notes": list(self.notes),
+            "proof": proof,
+            "notes": [*self.notes],
         }
+
+
+def result_of(system: System, run: Trajectory | None, agreement: Agreement, *notes: str) -> CheckResult:
+    return CheckResult(
+        system=system.name,
+        preset=system.preset,
+        passed=agreement.passed,
+        error=agreement.error,
+        tolerance=agreement.tolerance,
+        method=agreement.method,
+        state=agreement.state,
+        time=agreement.time,
+        stop=system.model.stop if run is None else float(run.time[-1]),
+        notes=tuple(note for note in (agreement.detail, *notes) if note),
+        run=run,
+        reference=agreement.reference,
+        errors=agreement.errors,
+    )

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from spicegen.core.trajectory import Array, Trajectory
-from spicegen.crosscheck.comparison import SPIKE_TIMES, TOLERANCES, WAVEFORM, Comparison
+from spicegen.crosscheck.agreement import SPIKE_TIMES, TOLERANCES, WAVEFORM, Agreement, overall
 from spicegen.ode.model import Model, SpikeRule
 from spicegen.ode.solve import solve
 
 
-def compare_spike_times(model: Model, run: Trajectory, tolerance: float) -> Comparison:
+def compare_spike_times(model: Model, run: Trajectory, tolerance: float) -> Agreement:
     """The error is the worst difference in an interval, as a share of it. The first counts from time 0.
 
     What comes before the first spike, the start included, is compared as a waveform, so that a run
@@ -21,13 +21,10 @@ def compare_spike_times(model: Model, run: Trajectory, tolerance: float) -> Comp
     found = [_start(model, run, reference, tolerance)]
     for rule in model.spikes:
         found += [_intervals(rule, run, reference, tolerance), _lead_in(rule, run, reference, tolerance)]
-    failures = [comparison for comparison in found if not comparison.passed]
-    worst = max(found, key=lambda comparison: comparison.error)
-    first = min(failures, key=lambda comparison: comparison.time, default=worst)
-    return replace(first, error=worst.error, reference=reference.between(0, stop), errors=found[1].errors)
+    return replace(overall(found), reference=reference.between(0, stop), errors=found[1].errors)
 
 
-def _intervals(rule: SpikeRule, run: Trajectory, reference: Trajectory, tolerance: float) -> Comparison:
+def _intervals(rule: SpikeRule, run: Trajectory, reference: Trajectory, tolerance: float) -> Agreement:
     got, wanted, stop = rule.times(run), rule.times(reference), float(run.time[-1])
     common = min(len(got), len(wanted))
     intervals, expected = (np.diff(times, prepend=0.0) for times in (got, wanted))
@@ -42,7 +39,7 @@ def _intervals(rule: SpikeRule, run: Trajectory, reference: Trajectory, toleranc
     return replace(_first_excess(rule.signal, times, errors, tolerance), detail=detail, errors=series)
 
 
-def _lead_in(rule: SpikeRule, run: Trajectory, reference: Trajectory, tolerance: float) -> Comparison:
+def _lead_in(rule: SpikeRule, run: Trajectory, reference: Trajectory, tolerance: float) -> Agreement:
     end = 0.5 * min([2 * run.time[-1], *rule.times(run)[:1], *rule.times(reference)[:1]])
     time = run.time[: max(1, int(np.searchsorted(run.time, end, side="right")))]
     expected = np.interp(time, reference.time, reference[rule.signal])
@@ -52,16 +49,14 @@ def _lead_in(rule: SpikeRule, run: Trajectory, reference: Trajectory, tolerance:
     )
 
 
-def _start(model: Model, run: Trajectory, reference: Trajectory, tolerance: float) -> Comparison:
+def _start(model: Model, run: Trajectory, reference: Trajectory, tolerance: float) -> Agreement:
     errors = {}
     for name in model.states:
         span = max(np.ptp(reference[name]), 1e-4 * abs(reference[name][0]) or 1.0)
         expected = np.interp(run.time[:1], reference.time, reference[name])
         errors[name] = float(_as_interval_error(run[name][:1] - expected, span)[0])
     state = max(errors, key=errors.__getitem__)
-    return Comparison(
-        SPIKE_TIMES, errors[state], tolerance, state, 0.0, wrong_start=errors[state] > tolerance
-    )
+    return Agreement(SPIKE_TIMES, errors[state], tolerance, state, 0.0, wrong_start=errors[state] > tolerance)
 
 
 def _as_interval_error(differences: Array, span: float) -> Array:
@@ -69,8 +64,8 @@ def _as_interval_error(differences: Array, span: float) -> Array:
     return np.abs(differences) / span * TOLERANCES[SPIKE_TIMES] / TOLERANCES[WAVEFORM]
 
 
-def _first_excess(signal: str, times: Array, errors: Array, tolerance: float) -> Comparison:
+def _first_excess(signal: str, times: Array, errors: Array, tolerance: float) -> Agreement:
     if not len(errors):
-        return Comparison(SPIKE_TIMES, 0.0, tolerance, signal, 0.0)
+        return Agreement(SPIKE_TIMES, 0.0, tolerance, signal, 0.0)
     k = np.argmax(errors > tolerance) if errors.max() > tolerance else np.argmax(errors)
-    return Comparison(SPIKE_TIMES, float(errors.max()), tolerance, signal, float(times[k]))
+    return Agreement(SPIKE_TIMES, float(errors.max()), tolerance, signal, float(times[k]))

@@ -32,7 +32,8 @@ def survey_of(model: Model) -> Survey:
 def _measure(model: Model) -> Survey:
     from spicegen.ode.solve import first_part  # SciPy is slow to import, and built-in systems need no survey.
 
-    time, states = first_part(model)
+    run = first_part(model)
+    time, states = run.time, np.array([run[name] for name in model.states])
     ranges, sizes = np.ptp(states, axis=1), np.abs(states).max(axis=1)
     moving = ranges > 1e-6 * np.maximum(sizes, [model.scales.get(name, 0.0) for name in model.states])
     shares = (states[moving] - states[moving, :1]) / ranges[moving, None]

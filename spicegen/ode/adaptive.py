@@ -1,7 +1,9 @@
 """SciPy's error-controlled solvers, restarted at each threshold crossing, timed switch and jump."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +13,7 @@ from scipy import integrate, optimize
 from spicegen.core.limits import TIME_STEPS
 from spicegen.core.symbolic import TIME
 from spicegen.core.trajectory import Array
-from spicegen.ode.failures import SlidingError, blow_up
+from spicegen.ode.failures import blow_up, sliding
 from spicegen.ode.model import Model
 from spicegen.ode.schedule import apply_jumps, jump_times
 from spicegen.ode.switching import Switched
@@ -29,6 +31,15 @@ _PROBES = np.array([0.25, 0.5, 0.75, 1.0])  # A guard can cross and return withi
 _CHATTER_EVENTS = 2000
 _WIDEST_DEADBAND = 2.0**18
 _IDLE_STEPS = 1000
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """A solver's failure is reported as our error, so its own warnings would only repeat it."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module=r"scipy\.")
+        warnings.filterwarnings("ignore", category=integrate.ODEintWarning)
+        yield
 
 
 @dataclass
@@ -79,15 +90,9 @@ class Integration:
                 yield Step(math.nextafter(time, math.inf), state, step.between)
             events += time < end
             if events == _CHATTER_EVENTS:
-                self._refuse_chatter(time, time - since, self.model.stop)
+                if time - since < 1e-6 * self.model.stop:
+                    raise sliding(self.model, time)
                 events, since = 0, time
-
-    def _refuse_chatter(self, time: float, covered: float, span: float) -> None:
-        if covered < 1e-6 * span:
-            raise SlidingError(
-                f"{self.model.name} switches back and forth without end at t = {time:.6g}: the state slides "
-                "along a threshold. Smooth the switch, for example with tanh, or give it hysteresis."
-            )
 
     def functions(self, origin: float, modes: Sequence[float]) -> tuple[Any, Any]:
         """The rates and their Jacobian, in time since `origin`."""
@@ -162,9 +167,8 @@ class Integration:
             for k, mode in enumerate(modes):
                 if now[k] != mode and not switched.is_timed[k]:
                     rising = now[k] > mode
-                    level = (mode + rising if switched.is_floor[k] else 0.0) + (2 * rising - 1) * rounding[
-                        k
-                    ] * self.deadband
+                    threshold = mode + rising if switched.is_floor[k] else 0.0
+                    level = threshold + (2 * rising - 1) * rounding[k] * self.deadband
                     if (values[k] > level) == rising:
                         passed[k] = level
             return passed

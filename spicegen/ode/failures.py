@@ -13,6 +13,13 @@ class SlidingError(SimulationError):
     """The state stays on a threshold, where the equations do not say what happens."""
 
 
+def sliding(model: Model, time: float) -> SlidingError:
+    return SlidingError(
+        f"{model.name} switches back and forth without end at t = {time:.6g}: the state slides along a "
+        "threshold. Smooth the switch, for example with tanh, or give it hysteresis."
+    )
+
+
 def blow_up(
     model: Model,
     time: float,

@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
-from spicegen.core.crossings import rising_crossings
+from spicegen.core.crossings import SpikeRule
 from spicegen.core.errors import InputError, shorten, unknown_name
 from spicegen.core.evaluation import Evaluator, evaluate
 from spicegen.core.expressions import Formula, check_name, parse_definitions, parse_expression, symbols_for
@@ -21,25 +21,6 @@ from spicegen.core.symbolic import TIME, clamp, held
 from spicegen.core.trajectory import Array, Trajectory
 
 Values = Mapping[str, float | str]
-
-
-@dataclass(frozen=True)
-class SpikeRule:
-    """A spike is `signal`, a state or an output, rising through `threshold`.
-
-    The next one counts only after the signal has been below `rearm`, which defaults to the threshold.
-    """
-
-    signal: str
-    threshold: float
-    rearm: float | None = None
-
-    @property
-    def rearm_level(self) -> float:
-        return self.threshold if self.rearm is None else self.rearm
-
-    def times(self, trajectory: Trajectory) -> Array:
-        return rising_crossings(trajectory.time, trajectory[self.signal], self.threshold, self.rearm_level)
 
 
 @dataclass(frozen=True)
@@ -255,6 +236,13 @@ class Model:
                 "Give a value that is not zero."
             )
         return held(rate.xreplace(clamped), Symbol(state), *self.bounds.get(state, (None, None)))
+
+    def formula_of(self, signal: str) -> Expr:
+        """Of a state, an output or an energy."""
+        formulas = symbols_for(self.states) | self.outputs | self.energies
+        if signal not in formulas:
+            raise unknown_name("signal", signal, formulas)
+        return formulas[signal]
 
     def evaluator(self, expressions: Iterable[Expr]) -> Evaluator:
         """A cached function of ([time], states, parameter values) for expressions in this model's names."""

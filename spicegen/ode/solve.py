@@ -1,32 +1,38 @@
-"""The reference solution of a model."""
+"""The reference solution of a model, over its whole run."""
 
 import math
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 import numpy as np
-from scipy.integrate import ODEintWarning
 
 from spicegen.core import progress
 from spicegen.core.errors import InputError, SimulationError, unknown_name
 from spicegen.core.limits import TIME_STEPS
+from spicegen.core.pieces import EVERYTHING, Selection
 from spicegen.core.quantities import parse_positive
 from spicegen.core.trajectory import Array, Trajectory
-from spicegen.ode.adaptive import METHODS, Integration
+from spicegen.ode.adaptive import METHODS, Integration, quietly
 from spicegen.ode.failures import SlidingError
 from spicegen.ode.model import Model
 from spicegen.ode.rk4 import runge_kutta
-from spicegen.ode.schedule import apply_jumps
 
 TOLERANCE = 1e-12
 _GRID = 10_000  # Added to the solver's own steps, so that straight lines between samples are accurate.
 _BLOCK = 4096
+_RESCALINGS = 3
+_RESCALED_EFFORT = 20
 
 
 def solve(
-    model: Model, *, method: str = "lsoda", step: float | str | None = None, tolerance: float = TOLERANCE
+    model: Model,
+    *,
+    method: str = "lsoda",
+    step: float | str | None = None,
+    tolerance: float = TOLERANCE,
+    selection: Selection = EVERYTHING,
 ) -> Trajectory:
     """Integrate from 0 to the model's stop time.
 
@@ -40,19 +46,41 @@ def solve(
         raise InputError(f"{method} chooses its own steps. Leave the step out, or use the method rk4.")
     if not 1e-13 <= tolerance < 1:
         raise InputError(f"the tolerance is {tolerance:g}. Give a value from 1e-13 up to 1.")
-    with _quietly(), progress.task(f"Solving {model.name}") as advance:
-        if method == "rk4":
-            length = parse_positive("step", 0.01 if step is None else step)
-            time, states = runge_kutta(model, length, _assumed_scales(model).tolist(), advance)
-            return model.trajectory(time, states, {"engine": "ode", "method": method, "step": length})
-        time, states = _rescaled_run(model, method, tolerance, advance)
-    return model.trajectory(time, states, {"engine": "ode", "method": method, "tolerance": tolerance})
+    with quietly(), progress.task(f"Solving {model.name}") as advance:
+        if method != "rk4":
+            return _rescaled_run(model, method, tolerance, selection, advance)
+        length = parse_positive("step", 0.01 if step is None else step, model.time_unit or None)
+        blocks = runge_kutta(model, length, _assumed_scales(model).tolist(), advance)
+        return _gathered(model, blocks, selection, {"method": method, "step": length}).run
 
 
-def first_part(model: Model) -> tuple[Array, Array]:
-    """The times and states of a rough run, cut short once it has shown the model's pace."""
-    with _quietly():
-        return _rescaled_run(model, "lsoda", 1e-7, lambda share: None, most_blocks=5)
+def first_part(model: Model) -> Trajectory:
+    """A rough run, cut short once it has shown the model's pace."""
+    with quietly():
+        return _rescaled_run(model, "lsoda", 1e-7, EVERYTHING, lambda share: None, most_blocks=5)
+
+
+@dataclass(frozen=True)
+class _Solution:
+    run: Trajectory
+    sizes: Array
+    """Each state's largest magnitude, whatever `run` keeps."""
+    blocks: int
+
+
+def _gathered(
+    model: Model, blocks: Iterable[Array], selection: Selection, info: Mapping[str, Any]
+) -> _Solution:
+    """A block has rows of time and states, and begins with the last row of the one before."""
+    sizes, bounds = [], model.bound_values()
+
+    def piece(block: Array) -> Trajectory:
+        sizes.append(np.abs(block[:, 1:]).max(axis=0))
+        block = block[np.append(np.diff(block[:, 0]) > 0, True)]
+        return model.trajectory(block[:, 0], np.clip(block[:, 1:], *bounds).T, {"engine": "ode", **info})
+
+    run = selection.apply(map(piece, blocks), *model.spikes)
+    return _Solution(run, np.max(sizes, axis=0), len(sizes))
 
 
 def _assumed_scales(model: Model) -> Array:
@@ -60,99 +88,70 @@ def _assumed_scales(model: Model) -> Array:
 
 
 def _rescaled_run(
-    model: Model, method: str, tolerance: float, advance: progress.Advance, most_blocks: int | None = None
-) -> tuple[Array, Array]:
-    """A state that proves far smaller than assumed was held to too loose a tolerance, so the run
-    is redone."""
+    model: Model,
+    method: str,
+    tolerance: float,
+    selection: Selection,
+    advance: progress.Advance,
+    most_blocks: int | None = None,
+) -> Trajectory:
+    """A state that proves far smaller than assumed had too loose a tolerance, so the run is redone."""
     scales = _assumed_scales(model)
-    guessed = [value == 0 and name not in model.scales for name, value in model.start.items()]
+    unstated = np.array([name not in model.scales for name in model.states])
+    guessed = unstated & [value == 0 for value in model.start.values()]
 
-    def attempt(scales: Array, most_blocks: int | None) -> Array:
-        blocks = _blocks(Integration(model, method, tolerance, scales.tolist()), advance)
-        return np.concatenate(list(islice(blocks, most_blocks)))
+    def attempt(scales: Array, most_blocks: int | None) -> _Solution:
+        blocks = _blocks(Integration(model, method, tolerance, scales.tolist()), selection.interval, advance)
+        info = {"method": method, "tolerance": tolerance}
+        return _gathered(model, islice(blocks, most_blocks), selection, info)
 
     try:
-        table = attempt(scales, most_blocks)
+        solution = attempt(scales, most_blocks)
     except SimulationError as error:
         # States that start at 0 give no hint of their size. If they are tiny, that may be the cause.
-        if not any(guessed) or isinstance(error, SlidingError):
+        if not guessed.any() or isinstance(error, SlidingError):
             raise
         scales = np.where(guessed, 1e-12, scales)
         try:
-            table = attempt(scales, most_blocks)
+            solution = attempt(scales, most_blocks)
         except SimulationError:
             raise error from None
-    for _ in range(3):
-        sizes = np.abs(table[:, 1:]).max(axis=0)
-        misjudged = (
-            (sizes < 1e-4 * scales) & (sizes > 0) & [name not in model.scales for name in model.states]
-        )
+    for _ in range(_RESCALINGS):
+        misjudged = (solution.sizes < 1e-4 * scales) & (solution.sizes > 0) & unstated
         if not misjudged.any():
             break
-        scales = np.where(misjudged, np.maximum(sizes, 1e-12 * scales), scales)
+        scales = np.where(misjudged, np.maximum(solution.sizes, 1e-12 * scales), scales)
         # A state may be nothing but rounding, as between identical cells. No step can resolve that.
         try:
-            finer = attempt(scales, most_blocks or 20 * math.ceil(len(table) / _BLOCK))
+            finer = attempt(scales, most_blocks or _RESCALED_EFFORT * solution.blocks)
         except SimulationError:
             break
-        if most_blocks is None and finer[-1, 0] < model.stop:
+        if most_blocks is None and finer.run.time[-1] < model.stop:
             break
-        table = finer
-    table = table[np.append(np.diff(table[:, 0]) > 0, True)]
-    states = np.ascontiguousarray(np.clip(table[:, 1:], *model.bound_values()).T)
-    return table[:, 0].copy(), states
+        solution = finer
+    return solution.run
 
 
-def states_at(
-    model: Model, times: Array, state: Array, scales: Sequence[float], tolerance: float = 1e-10
-) -> Array:
-    """The states at increasing `times`, one row each, starting from `state` at the first of them."""
-    integration = Integration(model, "lsoda", tolerance, scales)
-    states = np.empty((len(state), len(times)))
-    states[:, 0], done, time = state, 1, float(times[0])
-    with _quietly():
-        while done < len(times):
-            modes, end = integration.stretch(time, state, float(times[-1]))
-            reached = int(np.searchsorted(times, end, side="right"))
-            wanted = np.concatenate(([time], times[done:reached], [end]))
-            found = integration.smooth_run(wanted, state, modes)
-            if found is None:
-                found = _stepped(integration, wanted, state)
-            states[:, done:reached] = found[:, 1:-1]
-            done, time, state = reached, end, apply_jumps(model, time, end, found[:, -1])
-    return np.clip(states.T, integration.low, integration.high).T
-
-
-def _stepped(integration: Integration, times: Array, state: Array) -> Array:
-    states = np.empty((len(state), len(times)))
-    states[:, 0], done = state, 1
-    for step in integration.steps(float(times[0]), state, float(times[-1])):
-        if done < len(times) and times[done] <= step.time:
-            reached = int(np.searchsorted(times, step.time, side="right"))
-            states[:, done:reached], done = step.between(times[done:reached]), reached
-    return states
-
-
-def _blocks(integration: Integration, advance: progress.Advance) -> Iterator[Array]:
-    """The whole run, some rows of time and states at a time."""
-    model = integration.model
+def _blocks(integration: Integration, interval: float | None, advance: progress.Advance) -> Iterator[Array]:
+    """The solver's steps, and a grid between them that holds each multiple of `interval`."""
+    model, spacing = integration.model, integration.model.stop / _GRID
+    if interval:
+        spacing = interval / math.ceil(interval / spacing)
     start = np.array(list(model.start.values()))
-    grid = np.linspace(0, model.stop, _GRID + 1)
     times, states, done, first_block_end = [0.0], [start], 1, 0.0
     for step in integration.steps(0.0, start, model.stop):
-        if done < _GRID and grid[done] < step.time:
-            reached = int(np.searchsorted(grid, step.time))
-            times.extend(grid[done:reached])
-            states.extend(step.between(grid[done:reached]).T)
-            done = reached
+        if done * spacing < step.time and (reached := math.ceil(step.time / spacing - 1e-9)) > done:
+            grid, done = np.arange(done, reached, dtype=np.float64) * spacing, reached
+            times.extend(grid)
+            states.extend(step.between(grid).T)
         times.append(step.time)
         states.append(step.state)
-        if len(times) >= _BLOCK:
+        if len(times) > _BLOCK:
             yield np.column_stack((times, states))
-            times, states = [], []
+            times, states = times[-1:], states[-1:]
             advance(step.time / model.stop)
             _foresee(integration, step.time, first_block_end := first_block_end or step.time)
-    if times:
+    if len(times) > 1:
         yield np.column_stack((times, states))
 
 
@@ -162,12 +161,3 @@ def _foresee(integration: Integration, time: float, since: float) -> None:
         expected = integration.step_count * integration.model.stop / time
         if expected > 10 * TIME_STEPS.value:
             TIME_STEPS.check(expected, "Shorten the run")
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """A solver's failure is reported as our error, so its own warnings would only repeat it."""
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module=r"scipy\.")
-        warnings.filterwarnings("ignore", category=ODEintWarning)
-        yield

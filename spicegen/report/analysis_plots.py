@@ -19,8 +19,6 @@ from spicegen.core.trajectory import Array, Trajectory
 from spicegen.report.analysis_drawing import draw_panels
 from spicegen.report.figures import save_figure
 
-_MOST_PANELS = 24
-
 
 def _finish(drawn: list[Panel], path: PathLike | None, size: tuple[float, float] = (5.4, 3.8)) -> Figure:
     figure = draw_panels(drawn, 1, size)
@@ -40,19 +38,6 @@ def _frequency_label(run: Trajectory) -> str:
 def _padded(values: Array) -> Span:
     margin = 0.15 * (np.ptp(values) or abs(values[0]) or 1.0)
     return float(values.min() - margin), float(values.max() + margin)
-
-
-def plot_series(
-    run: Trajectory, signals: str | Iterable[str] | None = None, path: PathLike | None = None
-) -> Figure:
-    """Each of `signals`, or each state, against time."""
-    signal_name(run, None)
-    names = [signals] if isinstance(signals, str) else list(signals or run.states or run.signals)
-    if len(names) > _MOST_PANELS:
-        raise InputError(f"{len(names)} signals do not fit one figure. Name at most {_MOST_PANELS}.")
-    time = panels.with_unit("time", run.time_unit)
-    drawn = [Panel(time, _label(run, name), [Line(*panels.envelope(run.time, run[name]))]) for name in names]
-    return _finish(drawn, path, (7.0, 3.0 if len(names) == 1 else 1.8))
 
 
 def plot_portrait(
@@ -83,7 +68,9 @@ def plot_hysteresis(
     runs: Trajectory | Mapping[str, Trajectory], drive: str, response: str, path: PathLike | None = None
 ) -> Figure:
     """A device's loop, such as its current against its voltage. Several runs go by their labels."""
-    labelled = _at_least_one(runs if isinstance(runs, Mapping) else {"": runs})
+    labelled = runs if isinstance(runs, Mapping) else {"": runs}
+    if not labelled:
+        raise InputError("there is no run to draw. Give at least one.")
     first = next(iter(labelled.values()))
     loops = [
         Line(*panels.thinned(samples(run, drive), samples(run, response)), str(k))
@@ -101,9 +88,9 @@ def plot_energy_shares(
 
 def plot_spectrum(
     run: Trajectory,
-    signal: str | None = None,
     path: PathLike | None = None,
     *,
+    signal: str | None = None,
     highest: float | str | None = None,
 ) -> Figure:
     """The amplitude spectrum, up to `highest`, or as far as it has a ten-thousandth of its strongest line."""
@@ -119,9 +106,9 @@ def plot_spectrum(
 def plot_spectral_map(
     runs: Mapping[float, Trajectory],
     parameter: str,
-    signal: str | None = None,
     path: PathLike | None = None,
     *,
+    signal: str | None = None,
     highest: float | str,
 ) -> Figure:
     """The spectra of `runs`, side by side by their value of `parameter`, up to the frequency `highest`."""
@@ -146,9 +133,3 @@ def plot_branches(diagram: BifurcationDiagram, state: str, path: PathLike | None
                 Points([e.value for e in events], [e.point.state[state] for e in events], kind, colour)
             )
     return _finish([Panel(diagram.parameter, state, layers)], path)
-
-
-def _at_least_one(runs: Mapping[str, Trajectory]) -> Mapping[str, Trajectory]:
-    if not runs:
-        raise InputError("there is no run to draw. Give at least one.")
-    return runs

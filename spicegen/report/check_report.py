@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from spicegen.analysis.panels import envelope
 from spicegen.core.files import PathLike
 from spicegen.core.trajectory import Trajectory
-from spicegen.crosscheck.comparison import WAVEFORM
+from spicegen.crosscheck.agreement import WAVEFORM
 from spicegen.crosscheck.result import CheckResult
 from spicegen.report.figures import COLOURS, new_figure, plain, signal_label, time_label
 from spicegen.report.page import Marked, Page

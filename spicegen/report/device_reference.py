@@ -26,9 +26,8 @@ def device_reference(devices: Iterable[type[Device]]) -> str:
 
 def _section(device: type[Device]) -> str:
     law = device.law()
-    summary, equations, *remarks = [*law.description.split("\n\n"), "", ""][
-        : max(2, law.description.count("\n\n") + 1)
-    ]
+    summary, *paragraphs = law.description.split("\n\n")
+    equations, *remarks = paragraphs or [""]
     rows = [
         (f"`{name}`", "parameter", _default(spec.default, spec.unit), spec.valid_range, spec.meaning)
         for name, spec in law.parameters.items()

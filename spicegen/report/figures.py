@@ -1,18 +1,17 @@
 """Figures without pyplot, so that drawing needs no screen and changes no global state."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
 
-from spicegen.core.errors import InputError, shorten
+from spicegen.core.errors import shorten
 from spicegen.core.files import PathLike, replacing
+from spicegen.core.formats import FIGURE_SUFFIXES, suffix_of
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's palette, which readers with colour blindness can tell apart."""
 
-FORMATS = (".png", ".svg", ".pdf")
 _NO_DATES = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 
@@ -38,14 +37,8 @@ def time_label(unit: str) -> str:
     return axis_label("time", unit)
 
 
-def check_format(path: PathLike) -> str:
-    if (suffix := Path(path).suffix.lower()) not in FORMATS:
-        raise InputError(f"cannot draw {shorten(Path(path).name)}. End its name with {', '.join(FORMATS)}.")
-    return suffix
-
-
 def save_figure(figure: Figure, path: PathLike, dpi: int = 150) -> None:
-    suffix = check_format(path)
+    suffix = suffix_of(path, FIGURE_SUFFIXES)
     with (
         replacing(path) as partial,
         matplotlib.rc_context({"svg.hashsalt": "spicegen", "agg.path.chunksize": 10_000}),

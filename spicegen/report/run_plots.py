@@ -1,16 +1,19 @@
 """A run's signals against time, beside its phase portrait."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
 from spicegen.analysis.panels import envelope
+from spicegen.analysis.signals import signal_name
+from spicegen.core.errors import InputError
 from spicegen.core.files import PathLike
 from spicegen.core.trajectory import Trajectory
 from spicegen.report.figures import COLOURS, new_figure, plain, save_figure, signal_label, time_label
 
 MOST_PANELS = 10
+_MOST_NAMED = 24
 
 
 def stacked_axes(figure: FigureBase, trajectory: Trajectory, names: Sequence[str]) -> list[Axes]:
@@ -28,33 +31,33 @@ def stacked_axes(figure: FigureBase, trajectory: Trajectory, names: Sequence[str
 
 
 def plot(
-    trajectory: Trajectory, path: PathLike | None = None, *, signals: Sequence[str] | None = None
+    run: Trajectory, path: PathLike | None = None, *, signals: str | Iterable[str] | None = None
 ) -> Figure:
-    """Draws `signals`, or the states, and the portrait of the first two. `path` ends in .png, .svg
-    or .pdf."""
-    names = (
-        [signals]
-        if isinstance(signals, str)
-        else list(signals or (trajectory.states or tuple(trajectory.signals))[:MOST_PANELS])
-    )
+    """Draws `signals`, or the states, against time, and the portrait of the first two.
+
+    `path` ends in .png, .svg or .pdf.
+    """
+    signal_name(run, None)
+    wanted = list(run.states or run if signals is None else run.select(signals))
+    if not wanted or (signals is not None and len(wanted) > _MOST_NAMED):
+        raise InputError(f"a figure holds 1 to {_MOST_NAMED} signals, not {len(wanted)}. Name others.")
+    names = wanted[:MOST_PANELS] if signals is None else wanted
     figure = new_figure(10, max(3.2, 0.9 + 1.05 * len(names)))
     columns = figure.add_gridspec(1, 3)
-    panels = stacked_axes(
-        figure.add_subfigure(columns[:2] if len(names) > 1 else columns[:]), trajectory, names
-    )
+    panels = stacked_axes(figure.add_subfigure(columns[:2] if len(names) > 1 else columns[:]), run, names)
     for axes, name in zip(panels, names, strict=True):
-        axes.plot(*envelope(trajectory.time, trajectory[name]), color=COLOURS[0], linewidth=0.9)
+        axes.plot(*envelope(run.time, run[name]), color=COLOURS[0], linewidth=0.9)
     if len(names) > 1:
         portrait = figure.add_subfigure(columns[2]).add_subplot(box_aspect=1, anchor="N")
-        portrait.plot(trajectory[names[0]], trajectory[names[1]], color=COLOURS[1], linewidth=0.5)
-        portrait.set_xlabel(signal_label(names[0], trajectory.units))
-        portrait.set_ylabel(signal_label(names[1], trajectory.units))
+        portrait.plot(run[names[0]], run[names[1]], color=COLOURS[1], linewidth=0.5)
+        portrait.set_xlabel(signal_label(names[0], run.units))
+        portrait.set_ylabel(signal_label(names[1], run.units))
         portrait.tick_params(labelsize="small")
-    info = trajectory.info
+    info = run.info
     engine = {"spice": "ngspice", "ode": "reference solver"}.get(info.get("engine", ""))
-    figure.suptitle(
-        plain(", ".join(str(part) for part in (info.get("system"), info.get("preset"), engine) if part))
-    )
+    left_out = len(names) < len(wanted) and f"the first {len(names)} of {len(wanted)} signals"
+    title = (info.get("system"), info.get("preset"), engine, left_out)
+    figure.suptitle(plain(", ".join(str(part) for part in title if part)))
     if path is not None:
         save_figure(figure, path)
     return figure

@@ -42,8 +42,12 @@ def was_refused(log: Sequence[str]) -> bool:
     return any(_REFUSED.search(line) for line in log)
 
 
+def could_not_write(log: Sequence[str]) -> bool:
+    return any("rawfile write error" in line for line in log)
+
+
 def has_failed(log: Sequence[str]) -> bool:
-    return has_aborted(log) or was_refused(log)
+    return has_aborted(log) or was_refused(log) or could_not_write(log)
 
 
 def reservations(log: Sequence[str]) -> list[str]:
@@ -69,13 +73,8 @@ def failure(log: Sequence[str], reached: float | None, names: Mapping[str, str])
     text = "\n".join(log)
     suspects = list(dict.fromkeys(_own_name(name, names) for name in _SUSPECT.findall(text)))
     at = f" at {', '.join(suspects[:4])}" if suspects else ""
-    when = (
-        f" at t = {float(match[1]):g} s"
-        if (match := _TIME.search(text))
-        else f" at t = {reached:g} s"
-        if reached
-        else ""
-    )
+    time = float(match[1]) if (match := _TIME.search(text)) else reached
+    when = "" if time is None else f" at t = {time:g} s"
     if "singular matrix" in text.lower():
         cause = f"its matrix is singular{at}. Look for a floating node, or a loop of sources and inductors"
     elif "timestep too small" in text.lower():

@@ -13,6 +13,8 @@ from spicegen.simulator import library
 _OLDEST_NGSPICE = 34
 _RC_DECAY = "* RC decay\nC1 a 0 1e-6 ic=1\nR1 a 0 1000\n.tran 1e-6 1e-3 0 1e-6 uic\n.end\n"
 
+_CODE_MODEL = "* Gain\nV1 a 0 1\nA1 a b twice\n.model twice gain(gain=2)\nR1 b 0 1\n.tran 0.1 1\n.end\n"
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -37,7 +39,7 @@ def doctor() -> list[Finding]:
     return [
         *findings,
         Finding("ngspice program", binary or unused, remedy, required=False),
-        _package("distributed", "cluster"),
+        _package("distributed", '"dask[distributed]"', needed_for="sweeps on a cluster"),
     ]
 
 
@@ -49,18 +51,12 @@ def _requirements() -> list[str]:
     return [re.split(r"[^\w.-]", line)[0] for line in listed if "extra" not in line]
 
 
-def _package(name: str, extra: str = "") -> Finding:
+def _package(name: str, requirement: str = "", needed_for: str = "") -> Finding:
     try:
-        return Finding(name, metadata.version(name), required=not extra)
+        return Finding(name, metadata.version(name), required=not needed_for)
     except metadata.PackageNotFoundError:
-        if extra:
-            return Finding(
-                name,
-                "not installed; only needed for sweeps on a cluster",
-                'Run: pip install "dask[distributed]"',
-                False,
-            )
-        return Finding(name, "not installed", f"Run: pip install {name}")
+        detail = f"not installed; only needed for {needed_for}" if needed_for else "not installed"
+        return Finding(name, detail, f"Run: pip install {requirement or name}", not needed_for)
 
 
 def _ngspice() -> list[Finding]:
@@ -72,14 +68,14 @@ def _ngspice() -> list[Finding]:
         error = abs(simulate(_RC_DECAY)["v(a)"][-1] / math.exp(-1) - 1)
     except (SpicegenError, ImportError) as failure:
         return [Finding("ngspice library", "missing or not working", str(failure))]
+    try:
+        simulate(_CODE_MODEL)
+        models = Finding("ngspice code models", "found", required=False)
+    except SpicegenError:
+        models = Finding("ngspice code models", "missing; some vendors' models need them", reinstall, False)
     too_old = (facts["version"] or _OLDEST_NGSPICE) < _OLDEST_NGSPICE
     return [
         Finding("ngspice library", f"version {facts['version']}, {facts['library']}", reinstall * too_old),
-        Finding(
-            "ngspice code models",
-            "found" if facts["spinit"] else "missing; some vendors' models need them",
-            reinstall * (not facts["spinit"]),
-            False,
-        ),
+        models,
         Finding("test circuit", f"an RC decay is off by {error:.1g}", reinstall * bool(error > 1e-4)),
     ]

@@ -1,12 +1,13 @@
 """Runs a netlist that someone has typed. See docs/netlist-files.md."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from spicegen.core.errors import InputError, NetlistError, SimulationError, warn
 from spicegen.core.files import PathLike
+from spicegen.core.pieces import Selection
 from spicegen.core.quantities import parse_positive
 from spicegen.core.trajectory import Trajectory
 from spicegen.netlist.cards import Card, as_typed, words
@@ -14,7 +15,7 @@ from spicegen.netlist.reader import ALLOW, NetlistFile, read_netlist
 from spicegen.netlist.screening import ANALYSES
 from spicegen.netlist.tran_card import spice_number
 from spicegen.netlist.translation import FORMULA_SIZE, complexity, has_clamp, has_odd_power
-from spicegen.simulator.transient import simulate
+from spicegen.simulator.transient import compatibility_mode, simulating
 
 # The first two would end ngspice before it hands over the result; the others need its own window.
 _INTERACTIVE = re.compile(r"(?:\*# *)?(?:quit|exit|plot|iplot)\b", re.IGNORECASE)
@@ -29,35 +30,44 @@ def run_netlist(
     compatibility: str | None = None,
     allow_control: bool = False,
     stop: float | str | None = None,
+    signals: str | Iterable[str] | None = None,
+    sample: float | str | None = None,
     timeout: float | str | None = None,
 ) -> Trajectory:
     """The transient of a netlist file: "v(node)" and "i(source)", in lower case, against seconds.
 
     `compatibility` is "ltspice", "pspice", "ltspice+pspice" or "hspice". `stop` replaces the file's stop
     time. Commands in the file, which can do all that its user can, run only with `allow_control`.
+    `signals`, `sample` and `timeout` are as in `run`.
     """
     seconds = None if stop is None else parse_positive("stop", stop, "s")
+    selection = Selection.of(signals, sample, "s")
     netlist = read_netlist(path, allow_control=allow_control)
-    messages = [*netlist.skipped, *_traps(netlist, (compatibility or "").lower())]
+    messages = [*netlist.skipped, *_traps(netlist, compatibility_mode(compatibility))]
     for message in messages[:_MOST_WARNINGS]:
         warn(message)
     if len(messages) > _MOST_WARNINGS:
         warn(f"{path}: there are {len(messages) - _MOST_WARNINGS} more such messages.")
     netlist = _with_one_transient(netlist, seconds)
+    on_disk, folder = not (selection.keeps_all or allow_control), Path(path).parent.absolute()
     try:
-        run = simulate(
-            netlist.text, compatibility=compatibility, timeout=timeout, folder=Path(path).parent.absolute()
-        )
+        with simulating(
+            netlist.text, on_disk=on_disk, compatibility=compatibility, timeout=timeout, folder=folder
+        ) as pieces:
+            run = selection.apply(pieces.converted(_with_typed_names))
     except (NetlistError, SimulationError) as error:
         message = f"{path}: {netlist.explain(str(error))}"
         if isinstance(error, NetlistError) and compatibility is None:
             message += "\nIf it was written for LTspice or PSpice, choose that compatibility mode."
         raise type(error)(message) from None
+    return replace(run, info={"system": Path(path).name, **run.info, "skipped": list(netlist.skipped)})
+
+
+def _with_typed_names(run: Trajectory) -> Trajectory:
     return replace(
         run,
         signals={as_typed(name).lower(): values for name, values in run.signals.items()},
         units={as_typed(name).lower(): unit for name, unit in run.units.items()},
-        info={"system": Path(path).name, **run.info, "skipped": list(netlist.skipped)},
     )
 
 
@@ -75,11 +85,25 @@ def _traps(netlist: NetlistFile, mode: str) -> Iterator[str]:
         )
     clamps = (card for card in formulas if has_clamp(card.text.lower()))
     is_defined = any(re.match(r"\.func +limit\b", card.text, re.IGNORECASE) for card in formulas)
-    if not (mode.endswith(("ps", "pspice")) or is_defined) and (card := next(clamps, None)):
+    if not (mode.endswith("pspice") or is_defined) and (card := next(clamps, None)):
         yield (
             f"{card.origin}: ngspice's own limit() is no clamp. "
             "Write min(max(x, low), high), or choose a compatibility mode with pspice."
         )
+    if mode.endswith("pspice") and (card := _gnd_in_subcircuit(netlist)):
+        yield (
+            f"{card.origin}: in PSpice mode, gnd within a subcircuit is ground only before ngspice 46. "
+            "Write 0 for ground, and give a pin another name."
+        )
+
+
+def _gnd_in_subcircuit(netlist: NetlistFile) -> Card | None:
+    depth = 0
+    for card in netlist.cards:
+        depth += (card.keyword == ".subckt") - (card.keyword == ".ends")
+        if depth and card.keyword and re.search(r"(?i)(?<![^ ,(])gnd(?![^ ,)])", card.text):
+            return card
+    return None
 
 
 def _with_one_transient(netlist: NetlistFile, stop: float | None) -> NetlistFile:

@@ -9,7 +9,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -24,13 +24,19 @@ _START_SECONDS = 120.0
 
 
 class WorkerDiedError(SimulationError):
-    def __init__(self, status: int | None = None, log: tuple[str, ...] = ()) -> None:
-        self.log = log
-        how = f"signal {-status}" if status and status < 0 else f"status {status}"
-        super().__init__(
-            f"ngspice's process ended with {how}. If nothing killed it, it crashed or ran out of memory: "
-            "try again, or save fewer signals."
-        )
+    """`log` is what ngspice had said."""
+
+    log: Sequence[str] = ()
+
+
+def _death(status: int, log: Sequence[str]) -> WorkerDiedError:
+    how = f"signal {-status}" if status < 0 else f"status {status}"
+    error = WorkerDiedError(
+        f"ngspice's process ended with {how}. If nothing killed it, it crashed or ran out of memory: "
+        "try again, or save fewer signals."
+    )
+    error.log = log
+    return error
 
 
 class Worker:
@@ -102,7 +108,7 @@ class Worker:
             if kind == "done":
                 return content
             if kind == "died":
-                raise WorkerDiedError(self.process.wait(), tuple(log))
+                raise _death(self.process.wait(), log)
             if kind == "said":
                 log.append(content)
             else:

@@ -20,13 +20,22 @@ import threading
 import time
 import types
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 Reply = Callable[..., None]
 
 _REAL = 1  # VF_REAL in ngspice's dvec.h.
 _LONGEST_LOG = 400
+_SETTINGS = (
+    "unset ngbehavior",
+    "unset askquit",
+    "set num_threads=1",
+    "set filetype=binary",
+    "set no_mem_check",  # ngspice 46 would ask the system at every step.
+)
+_recording: list[Path] = []
 
 
 def _import_shared() -> Any:
@@ -62,6 +71,9 @@ def _start_ngspice(candidates: list[str], reply: Reply) -> Any:
         """Collects what ngspice says, and leaves the judging of it to the parent."""
 
         NGSPICE_PATH = str(Path(library).parent.parent)  # Where PySpice looks for spinit on Windows.
+
+        # PySpice always asks for this callback, with which ngspice crashes in a run into a file.
+        _send_init_data_c = property(lambda self: shared.ffi.NULL, lambda self, callback: None)
 
         def __init__(self) -> None:
             self.log: list[str] = []
@@ -114,9 +126,8 @@ def _start_ngspice(candidates: list[str], reply: Reply) -> Any:
                 name, k = ffi.string(names[k]), k + 1
                 info = api.ngGet_Vec_Info(plot + b"." + name)
                 if info != ffi.NULL and info.v_flags & _REAL and info.v_length:
-                    vectors[name.decode("utf-8", "replace")] = ffi.buffer(info.v_realdata, 8 * info.v_length)[
-                        :
-                    ]
+                    data = ffi.buffer(info.v_realdata, 8 * info.v_length)
+                    vectors[name.decode("utf-8", "replace")] = data[:]
             return vectors
 
     Session.LIBRARY_PATH = os.environ["NGSPICE_LIBRARY_PATH"]
@@ -131,13 +142,16 @@ def _start_ngspice(candidates: list[str], reply: Reply) -> Any:
         finally:
             os.chdir(home)
     locale.setlocale(locale.LC_ALL, "C")
-    for command in ("unset ngbehavior", "set num_threads=1", "set noaskquit"):
+    for command in _SETTINGS:
         session.command(command)
     session.library = library
     return session
 
 
-def _simulate(session: Any, netlist: str, compatibility: str | None, folder: str | None) -> dict[str, Any]:
+def _simulate(
+    session: Any, netlist: str, compatibility: str | None, folder: str | None, file: str | None
+) -> dict[str, Any]:
+    """With a `file`, the points go there and not into memory."""
     if folder:
         os.chdir(folder)
     session.log, session.last_status = [], b""
@@ -147,12 +161,34 @@ def _simulate(session: Any, netlist: str, compatibility: str | None, folder: str
     loading = len(session.log)
     # An allowed .control block may have run the analysis while the netlist was loading.
     vectors = session.transient() if loaded else {}
-    if loaded and not vectors and session.command("run"):
-        vectors = session.transient()
+    if loaded and file:
+        has_run = _run_into(session, Path(file))
+    else:
+        if loaded and not vectors and session.command("run"):
+            vectors = session.transient()
+        has_run = bool(vectors)
     log = list(session.log)
     # Without this, memory grows and each run is slower than the last.
-    healthy = bool(vectors) and session.command("destroy all") and session.command("remcirc")
+    healthy = has_run and session.command("destroy all") and session.command("remcirc")
     return {"vectors": vectors, "log": log, "loading": loading, "healthy": healthy}
+
+
+def _run_into(session: Any, file: Path) -> bool:
+    _recording[:] = [file]
+    os.chdir(file.parent)  # ngspice's command line would garble some paths.
+    try:
+        return session.command(f"run {file.name}")
+    finally:
+        os.chdir(file.parent.parent)
+
+
+def _end() -> NoReturn:
+    """For when the parent is gone, and cannot remove its temporary file."""
+    for file in _recording:
+        with suppress(OSError):
+            file.unlink()
+            file.parent.rmdir()
+    os._exit(0)
 
 
 def _read_requests(requests: "queue.SimpleQueue[Any]") -> None:
@@ -161,14 +197,14 @@ def _read_requests(requests: "queue.SimpleQueue[Any]") -> None:
         while True:
             requests.put(pickle.load(sys.stdin.buffer))
     finally:
-        os._exit(0)
+        _end()
 
 
 def _watch_parent(parent: int) -> None:
     """For when a forked child of the parent keeps the pipe open."""
     while os.getppid() == parent:
         time.sleep(0.5)
-    os._exit(0)
+    _end()
 
 
 def main() -> None:
@@ -190,9 +226,7 @@ def main() -> None:
     requests: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_read_requests, args=(requests,), daemon=True).start()
     threading.Thread(target=_watch_parent, args=(os.getppid(),), daemon=True).start()
-    reply("done", {"version": session.ngspice_version, "library": session.library, "spinit": not any(
-        "can't find" in line and "init" in line for line in session.log
-    )})  # fmt: skip
+    reply("done", {"version": session.ngspice_version, "library": session.library})
     while True:
         reply("done", _simulate(session, *requests.get()))
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from spicegen.core.errors import SimulationError, SimulatorMissingError, SpicegenError
 from spicegen.core.trajectory import Array, Trajectory
-from spicegen.crosscheck.check import MOST_HALVINGS, compare, shrinks
 from spicegen.crosscheck.preparation import Prepared, prepare
+from spicegen.crosscheck.verification import Verifier, agreement_of
 from spicegen.simulator.pool import WorkerDiedError
 from spicegen.simulator.transient import simulator_facts
 from spicegen.sweep.decks import deck_key, simulate_deck
@@ -62,9 +62,10 @@ class CircuitEngine:
             whole = self._prepare(self.plan.system)
             stop = min(self.plan.model.stop, 2000 * whole.step)
             trial = self._prepare(whole.system.configure(stop=stop))
-            steps = len(
-                replace(trial, transient=replace(whole.transient, stop=trial.transient.stop)).simulate().time
-            )
+            with replace(
+                trial, transient=replace(whole.transient, stop=trial.transient.stop)
+            ).simulating() as run:
+                steps = len(run.read(0).time)
         except SpicegenError:
             return False
         samples = self.group * len(self.plan.model.states) * self.plan.model.stop / whole.step
@@ -101,7 +102,7 @@ class CircuitEngine:
             return
         for (point, copy), run in zip(deck.items(), runs, strict=True):
             try:
-                passed = compare(copy.system, run, sample=True).passed
+                passed = agreement_of(copy.system, run, spot_check=True).passed
             except SpicegenError:
                 passed = False
             yield self._measured(point, run) if passed else self._run_alone(point, copy)
@@ -119,20 +120,10 @@ class CircuitEngine:
 
     def _verified(self, prepared: Prepared) -> Trajectory:
         """Refines the step as a single run does. Where that would only warn, the point fails."""
-        coarser = None
-        for _ in range(1 + (MOST_HALVINGS if self.plan.step is None else 0)):
-            run = prepared.simulate()
-            comparison = compare(prepared.system, run, sample=True)
-            if comparison.passed:
-                return run
-            if coarser and not shrinks(coarser, comparison):
-                break
-            coarser, prepared = comparison, prepared.refined()
-        raise SimulationError(
-            f"the waveform is not to be trusted: {comparison.state} leaves the equations at t = "
-            f"{comparison.time:.6g}, with an error of {comparison.error:.2g} against a tolerance of "
-            f"{comparison.tolerance:g}. Run check at these values to learn why."
-        )
+        best = Verifier().best_attempt(prepared, may_refine=self.plan.step is None)
+        if not best.agreement.passed:
+            raise SimulationError(best.agreement.distrust)
+        return best.run
 
     def _measured(self, point: int, run: Trajectory) -> Piece:
         return reduce_readings(self.plan, np.array([point]), read_waveforms(self.plan, [run], _PROMINENCE))

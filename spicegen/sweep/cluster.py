@@ -29,7 +29,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise InputError('a scheduler needs Dask. Install it with: pip install "spicegen[cluster]"') from None
+        raise InputError('a scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
     if isinstance(scheduler, distributed.Client):
         yield scheduler
         return

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
 
 from spicegen.circuit.circuit import Circuit
 from spicegen.core.trajectory import Trajectory
@@ -26,19 +25,20 @@ def simulate_deck(copies: Sequence[Prepared]) -> list[Trajectory]:
     ngspice judges the error of every capacitor and inductor on its own, and the worst one sets the step.
     With the strictest of their options, no copy is therefore solved more coarsely than it is alone.
     """
-    deck, signals = Circuit(f"{len(copies)} points of a sweep"), []
+    deck = Circuit(f"{len(copies)} points of a sweep")
     for k, copy in enumerate(copies):
         deck.place(f"p{k}", copy.circuit)
-        signals.append([f"{copy.scaling.states[state][0]}_p{k}" for state in copy.system.model.states])
+    placed = [
+        {name: f"{name}_p{k}" for name, _ in copy.scaling.states.values()} for k, copy in enumerate(copies)
+    ]
     options = {name: min(getattr(copy.transient, name) for copy in copies) for name in _STRICTEST}
-    netlist = write_netlist(deck, replace(copies[0].transient, **options), signals=[*chain(*signals)])
+    signals = [signal for own in placed for signal in own.values()]
+    netlist = write_netlist(deck, replace(copies[0].transient, **options), signals=signals)
     result = simulate(_without_ground_terms(netlist.text), names=netlist.names)
-    runs = []
-    for copy, own in zip(copies, signals, strict=True):
-        units = [copy.scaling.states[state][1] for state in copy.system.model.states]
-        rows = [netlist.probes[signal].read(result) / unit for signal, unit in zip(own, units, strict=True)]
-        runs.append(copy.trajectory(result.time, rows, result.info))
-    return runs
+    return [
+        copy.in_model_units(result, {name: netlist.probes[signal] for name, signal in own.items()})
+        for copy, own in zip(copies, placed, strict=True)
+    ]
 
 
 def _without_ground_terms(text: str) -> str:

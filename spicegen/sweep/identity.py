@@ -11,6 +11,7 @@ import llvmlite
 import numpy as np
 import sympy
 
+from spicegen import __version__
 from spicegen.sweep.grid import Grid
 from spicegen.sweep.plan import Plan
 
@@ -28,7 +29,8 @@ def code_digest() -> str:
 
 def versions() -> dict[str, str]:
     return {
-        **{name: metadata.version(name) for name in ("spicegen", "numba")},
+        "spicegen": __version__,
+        "numba": metadata.version("numba"),  # Importing it would take longer than many a sweep.
         **{module.__name__: module.__version__ for module in (llvmlite, np, sympy)},
         "python": platform.python_version(),
     }

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spicegen.ode.compiled.cache import cache_folder
+from spicegen.core.machine import cache_folder
 from spicegen.sweep.measures import Piece, Ragged
 
 _FRAME = struct.Struct("<QI")

@@ -10,7 +10,7 @@ from spicegen.core.trajectory import Array
 from spicegen.ode.compiled import layout, scaling
 from spicegen.ode.compiled.batch import Batch, Outcome
 from spicegen.ode.compiled.layout import Status
-from spicegen.ode.compiled.request import Controls, Request, signal_formula
+from spicegen.ode.compiled.request import Controls, Request
 from spicegen.ode.compiled.single import failure
 from spicegen.ode.model import Model
 from spicegen.sweep import screening
@@ -31,8 +31,8 @@ class OdeEngine:
         self.plan, model, measures, rule = plan, plan.model, plan.measures, plan.spikes
         self.model = with_every_term(model, plan.names)
         self.request = Request(
-            signal_formula(model, plan.signal) if "peaks" in measures else None,
-            signal_formula(model, rule.signal) if rule else None,
+            model.formula_of(plan.signal) if "peaks" in measures else None,
+            model.formula_of(rule.signal) if rule else None,
             tuple(model.energies.values()) if "energy" in measures else (),
             vectors=int("lyapunov" in measures),
         )

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from spicegen.core.crossings import SpikeRule, usual_levels
 from spicegen.core.errors import InputError, SpicegenError, unknown_name, warn
 from spicegen.core.quantities import parse_named, parse_positive
 from spicegen.core.trajectory import Array
-from spicegen.ode.compiled.request import Controls, signal_formula, tangent_tolerance
-from spicegen.ode.model import Model, SpikeRule
+from spicegen.ode.compiled.request import check_tolerance, tangent_tolerance
+from spicegen.ode.model import Model
 from spicegen.sweep.grid import Grid
+from spicegen.systems.catalog import check_engine
 from spicegen.systems.system import System
 
 MEASURES = ("final", "peaks", "isi", "rate", "lyapunov", "energy")
-ENGINES = ("ode", "spice")
 TOLERANCE = 1e-8
 KEEP = 500
 
@@ -84,19 +85,19 @@ def make_plan(
     system: System,
     grid: Grid,
     *,
-    measure: str | Iterable[str] = "final",
-    engine: str = "ode",
-    transient: float | str | None = None,
-    signal: str | None = None,
-    threshold: float | str | None = None,
-    rearm: float | str | None = None,
-    tolerance: float | str | None = None,
-    step: float | str | None = None,
-    keep: int = KEEP,
+    measure: str | Iterable[str],
+    engine: str,
+    transient: float | str | None,
+    signal: str | None,
+    threshold: float | str | None,
+    rearm: float | str | None,
+    tolerance: float | str | None,
+    step: float | str | None,
+    keep: int,
 ) -> Plan:
+    """From the arguments of `run_sweep`."""
     model = system.model
-    if engine not in ENGINES:
-        raise unknown_name("engine", engine, ENGINES)
+    check_engine(engine, ode={"tolerance": tolerance}, spice={"step": step})
     measures = _measures(measure, engine, model)
     skipped = model.stop / 2
     if transient is not None:
@@ -107,35 +108,21 @@ def make_plan(
             "less than that, or stop later."
         )
     if signal is not None:
-        signal_formula(model, signal)
+        model.formula_of(signal)
     if not isinstance(keep, int | np.integer) or keep < 0:
         raise InputError(f"keep is {keep}. Give the number of peaks and intervals to keep, 0 or more.")
-    if engine == "spice" and tolerance is not None:
-        raise InputError("a tolerance applies to the ode engine only. Leave it out, or use that engine.")
-    if engine == "ode" and step is not None:
-        raise InputError("the ode engine chooses its own steps. Give a tolerance, or use the spice engine.")
     longest = None if step is None else parse_positive("step", step, model.time_unit or None)
     accuracy = None
     if engine == "ode":
-        accuracy = Controls(
-            TOLERANCE if tolerance is None else parse_positive("tolerance", tolerance)
-        ).tolerance
+        accuracy = TOLERANCE if tolerance is None else parse_positive("tolerance", tolerance)
+        check_tolerance(accuracy)
         if "lyapunov" in measures:
             accuracy = tangent_tolerance(with_every_term(model, grid.axes), accuracy)
     name = signal or (model.spikes[0].signal if model.spikes else model.states[0])
     spikes = _spike_rule(model, name, threshold, rearm, skipped) if {"isi", "rate"} & set(measures) else None
+    names = tuple(grid.axes)
     return Plan(
-        system,
-        tuple(grid.axes),
-        len(grid),
-        engine,
-        measures,
-        skipped,
-        name,
-        spikes,
-        accuracy,
-        longest,
-        int(keep),
+        system, names, len(grid), engine, measures, skipped, name, spikes, accuracy, longest, int(keep)
     )
 
 
@@ -182,15 +169,13 @@ def _guessed_rule(model: Model, signal: str, transient: float) -> SpikeRule:
 
     problem = f"{model.name} has no spike rule for {signal}"
     try:
-        values = solve_compiled(model, tolerance=TOLERANCE, times=np.linspace(transient, model.stop, 20_001))[
-            signal
-        ]
+        run = solve_compiled(model, tolerance=TOLERANCE, times=np.linspace(transient, model.stop, 20_001))
+        values = run[signal]
     except SpicegenError:
         values = np.zeros(1)
-    low, span = float(values.min()), float(np.ptp(values))
-    if not span > 1e-4 * np.abs(values).max():
+    if not np.ptp(values) > 1e-4 * np.abs(values).max():
         raise InputError(f"{problem}, and does not fire at its own values. Give a threshold.")
-    rule = SpikeRule(signal, float(f"{low + 0.6 * span:.6g}"), float(f"{low + 0.4 * span:.6g}"))
+    rule = SpikeRule(signal, *(float(f"{level:.6g}") for level in usual_levels(values)))
     warn(
         f"{problem}, so a spike is {signal} rising through {rule.threshold:g}, re-armed below "
         f"{rule.rearm:g}. Give a threshold to choose another."

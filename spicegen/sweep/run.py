@@ -33,7 +33,7 @@ def run_sweep(
     signal: str | None = None,
     threshold: float | str | None = None,
     rearm: float | str | None = None,
-    tolerance: float | None = None,
+    tolerance: float | str | None = None,
     step: float | str | None = None,
     keep: int = KEEP,
     jobs: int | None = None,

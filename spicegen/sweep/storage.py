@@ -10,23 +10,22 @@ import numpy as np
 
 from spicegen.core.errors import InputError, shorten
 from spicegen.core.files import PathLike, replacing
+from spicegen.core.formats import SWEEP_SUFFIXES, check_version, inert_cell, sidecar_of, suffix_of
 from spicegen.core.limits import DATA_FILE_BYTES
 from spicegen.sweep.table import FORMAT_VERSION, NESTED, Table
 
 if TYPE_CHECKING:
     import xarray
 
-SUFFIXES = (".nc", ".csv")
 _BLOCK = 1 << 13
 
 
 def save_sweep(result: "xarray.Dataset | Table", path: PathLike) -> None:
     """Write .nc or .csv, by the suffix. A CSV's settings go beside it, in NAME.csv.meta.json."""
     table, target = Table.of(result), Path(path)
-    if target.suffix.lower() not in SUFFIXES:
-        raise InputError(f"cannot tell the format of {shorten(path, 300)}. End its name in .nc or .csv.")
+    suffix = suffix_of(path, SWEEP_SUFFIXES)
     with replacing(target) as partial:
-        if target.suffix.lower() == ".nc":
+        if suffix == ".nc":
             from spicegen.sweep.netcdf import write_netcdf
 
             write_netcdf(table, partial)
@@ -34,7 +33,7 @@ def save_sweep(result: "xarray.Dataset | Table", path: PathLike) -> None:
         with partial.open("w", encoding="utf-8", errors="replace", newline="") as file:
             write_csv(table, file)
         if partial != target:  # A pipe or a device has nothing beside it.
-            with replacing(target.with_name(f"{target.name}.meta.json")) as sidecar:
+            with replacing(sidecar_of(target)) as sidecar:
                 sidecar.write_text(json.dumps(description(table), indent=2), encoding="utf-8")
 
 
@@ -55,11 +54,7 @@ def load_sweep(path: PathLike) -> "xarray.Dataset":
     version = dataset.attrs.get("format_version")
     if not isinstance(version, int | np.integer) or "varied" not in dataset.attrs:
         raise InputError(f"{shorten(path, 300)} holds no sweep. Give a .nc file that a sweep wrote.")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{shorten(path, 300)} has format version {version}, and this spicegen reads up to "
-            f"{FORMAT_VERSION}. Upgrade spicegen."
-        )
+    check_version(path, int(version), FORMAT_VERSION)
     return dataset
 
 
@@ -88,7 +83,7 @@ def rows(table: Table) -> Iterator[dict[str, list[Any]]]:
 
 
 def write_csv(table: Table, file: TextIO) -> None:
-    csv.writer(file, lineterminator="\n").writerow(map(_inert, [*table.axes, *table.variables]))
+    csv.writer(file, lineterminator="\n").writerow(map(inert_cell, [*table.axes, *table.variables]))
     for block in rows(table):
         columns = [_cells(name, values) for name, values in block.items()]
         file.write("".join([",".join(row) + "\n" for row in zip(*columns, strict=True)]))
@@ -96,14 +91,10 @@ def write_csv(table: Table, file: TextIO) -> None:
 
 def _cells(name: str, values: list[Any]) -> list[str]:
     if isinstance(values[0], str):
-        return ['"' + _inert(text).replace('"', '""') + '"' if text else "" for text in values]
+        return [
+            '"' + inert_cell(shorten(text, 2000)).replace('"', '""') + '"' if text else "" for text in values
+        ]
     if isinstance(values[0], list):
         return [" ".join(map(repr, row)) for row in values]
     cells = list(map(repr, values))
     return [cell.removesuffix(".0") for cell in cells] if name.endswith("_count") else cells
-
-
-def _inert(text: str) -> str:
-    """On one line, and never a formula to a spreadsheet."""
-    line = shorten(text, 2000)
-    return f"'{line}" if line.lstrip().startswith(("=", "+", "-", "@")) else line

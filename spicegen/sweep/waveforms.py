@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spicegen.analysis.signals import time_mean
 from spicegen.core.trajectory import Array, Trajectory
 from spicegen.sweep.measures import Ragged, Readings
 from spicegen.sweep.plan import Plan
@@ -21,7 +22,7 @@ def read_waveforms(plan: Plan, runs: Sequence[Trajectory], prominence: float) ->
             for run in runs
         ),
         Ragged.of(times[times >= transient] for times in spikes),
-        np.array([[_mean(*_after(run.time, run[name], transient)) for name in energies] for run in runs]),
+        np.array([[time_mean(*_after(run.time, run[name], transient)) for name in energies] for run in runs]),
         np.empty((len(runs), 0)),
     )
 
@@ -29,10 +30,6 @@ def read_waveforms(plan: Plan, runs: Sequence[Trajectory], prominence: float) ->
 def _after(time: Array, values: Array, transient: float) -> tuple[Array, Array]:
     first = np.searchsorted(time, transient, side="right")
     return np.append(transient, time[first:]), np.append(np.interp(transient, time, values), values[first:])
-
-
-def _mean(time: Array, values: Array) -> float:
-    return float(np.trapezoid(values, time) / (time[-1] - time[0]))
 
 
 def _peaks(time: Array, values: Array, transient: float, prominence: float) -> Array:

@@ -1,6 +1,7 @@
 """Finds a system by whatever the user has: a built-in name, a model file, a model or a circuit."""
 
 import os
+from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -53,10 +54,26 @@ def list_systems() -> list[System]:
 
 def load_system(system: SystemLike, **settings: Unpack[Settings]) -> System:
     """A built-in name, a model file, a `Model`, a `Circuit` or a `System`, with the settings applied."""
+    check_settings(settings)
+    return _find(system, settings.get("stop")).configure(**settings)
+
+
+def check_settings(settings: Settings) -> None:
     for key in settings:
         if key not in Settings.__annotations__:
             raise unknown_name("argument", key, Settings.__annotations__)
-    return _find(system, settings.get("stop")).configure(**settings)
+
+
+def check_engine(engine: str, **own_options: Mapping[str, object]) -> None:
+    """`own_options` gives, for each engine, those that it alone heeds."""
+    if engine not in own_options:
+        raise unknown_name("engine", engine, own_options)
+    for other, options in own_options.items():
+        for name, value in options.items():
+            if other != engine and value is not None:
+                raise InputError(
+                    f"{name} applies to the {other} engine only. Leave it out, or use that engine."
+                )
 
 
 def _find(system: SystemLike, stop: float | str | None) -> System:
@@ -67,7 +84,7 @@ def _find(system: SystemLike, stop: float | str | None) -> System:
     from spicegen.systems import derived, integrators, model_file
 
     if isinstance(system, Model):
-        return integrators.system_of_model(system)
+        return integrators.IntegratorSystem(system)
     if isinstance(system, Circuit):
         return derived.system_of_circuit(system, stop)
     if not isinstance(system, str | os.PathLike):

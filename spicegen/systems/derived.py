@@ -18,7 +18,9 @@ from spicegen.core.symbolic import TIME
 from spicegen.ode.model import Model
 from spicegen.systems.system import Scaling, System
 
-NOTICE = "a circuit whose equations were derived by Kirchhoff's laws"
+
+class _DerivedSystem(System):
+    origin = "a circuit whose equations were derived by Kirchhoff's laws"
 
 
 @dataclass
@@ -36,10 +38,15 @@ class _Builder:
         )
 
 
-def system_of_circuit(circuit: Circuit, stop: float | str | None) -> System:
-    """Its parameters are the parts' values, its states their signals, and its outputs the node voltages."""
-    if stop is None:
+def stop_time(typed: float | str | None) -> float:
+    if typed is None:
         raise InputError('a circuit has no stop time of its own. Give one in seconds, such as stop="10ms".')
+    return parse_positive("stop", typed, "s")
+
+
+def system_of_circuit(circuit: Circuit, typed_stop: float | str | None) -> System:
+    """Its parameters are the parts' values, its states their signals, and its outputs the node voltages."""
+    stop = stop_time(typed_stop)
     tunable = circuit.tunable()
     try:
         return _system(circuit, tunable, stop)
@@ -50,7 +57,7 @@ def system_of_circuit(circuit: Circuit, stop: float | str | None) -> System:
         )
 
 
-def _system(circuit: Circuit, tunable: dict[str, tuple[float, str]], stop: float | str) -> System:
+def _system(circuit: Circuit, tunable: dict[str, tuple[float, str]], stop: float) -> System:
     equations = state_equations(circuit.with_values({name: Symbol(name) for name in tunable}))
     if not equations.rates:
         raise CircuitError("the circuit stores nothing, so it has no state equations. Run it in ngspice.")
@@ -82,13 +89,13 @@ def _system(circuit: Circuit, tunable: dict[str, tuple[float, str]], stop: float
         scales={name: size for name, size in _device_scales(circuit, stop).items() if name in states},
         time_unit="s",
     )
-    return System(model, _Builder(circuit.with_values({}), states, dependent), physical=True, origin=NOTICE)
+    return _DerivedSystem(model, _Builder(circuit.with_values({}), states, dependent), physical=True)
 
 
-def _device_scales(circuit: Circuit, stop: float | str) -> dict[str, float]:
+def _device_scales(circuit: Circuit, stop: float) -> dict[str, float]:
     """A device's state may be zero but for rounding, as between identical cells, so its size is given."""
     voltage, current = voltage_and_current(circuit)
-    typical = {"volt": voltage, "ampere": current, "second": parse_positive("stop", stop, "s") / 1000}
+    typical = {"volt": voltage, "ampere": current, "second": stop / 1000}
     return {
         part.signal(key): evaluate(scale, typical | part.values)
         for part in circuit

@@ -22,6 +22,17 @@ from spicegen.systems.system import Preset, Scaling, System, Unit
 NOTICE = "the equations as behavioural integrators, not a circuit of physical parts"
 
 
+class IntegratorSystem(System):
+    origin = NOTICE
+
+    def __init__(
+        self, model: Model, presets: Mapping[str, Preset] | None = None, description: str = ""
+    ) -> None:
+        name = _unused("T0", model)
+        units = {name: Unit(1.0, "s", "the netlist's time for one unit of the model's")}
+        super().__init__(model, _Builder(model, name), units=units, presets=presets, description=description)
+
+
 class Integrators(Device):
     """A device with no terminals, whose states are the model's."""
 
@@ -86,10 +97,7 @@ def _law_of(model: Model, seconds: Symbol) -> tuple[Law, dict[str, tuple[Any, An
         current=None,
         voltage=None,
         rates=rates,
-        start={
-            state: low if (low := _inside(model, state)) is not None else sympy.S.Zero
-            for state in model.states
-        },
+        start={state: _inside(model, state) for state in model.states},
         scales=dict.fromkeys(model.states, sympy.S.One),
         bounds={state: (low, high) for state, (low, high) in model.bounds.items()},
         guards={},
@@ -98,20 +106,10 @@ def _law_of(model: Model, seconds: Symbol) -> tuple[Law, dict[str, tuple[Any, An
 
 
 def _inside(model: Model, state: str) -> Any:
-    return next((end for end in model.bounds.get(state, ()) if end is not None), None)
+    return next((end for end in model.bounds.get(state, ()) if end is not None), sympy.S.Zero)
 
 
 def _unused(name: str, model: Model) -> str:
     while name in model.parameters or name in model.states:
         name += "_"
     return name
-
-
-def system_of_model(
-    model: Model, presets: Mapping[str, Preset] | None = None, description: str = ""
-) -> System:
-    name = _unused("T0", model)
-    units = {name: Unit(1.0, "s", "the netlist's time for one unit of the model's")}
-    return System(
-        model, _Builder(model, name), units=units, presets=presets, description=description, origin=NOTICE
-    )

@@ -9,10 +9,11 @@ from spicegen.core.errors import InputError, LimitError, shorten, unknown_name
 from spicegen.core.evaluation import evaluate
 from spicegen.core.expressions import parse_expression
 from spicegen.core.files import read_text
+from spicegen.core.formats import check_version
 from spicegen.core.limits import MODEL_FILE_BYTES
 from spicegen.core.quantities import parse_named
 from spicegen.ode.model import Model, SpikeRule
-from spicegen.systems.integrators import system_of_model
+from spicegen.systems.integrators import IntegratorSystem
 from spicegen.systems.system import Preset, System
 from spicegen.systems.typed_toml import read_toml
 
@@ -51,10 +52,11 @@ def _without_name(message: str) -> str:
 
 def _system(document: dict[str, Any], stem: str) -> System:
     version = document.get("format", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if not isinstance(version, int) or version < 1:
         raise InputError(
-            f"it has format {shorten(version)}, and this spicegen reads {FORMAT_VERSION}. Upgrade spicegen."
+            f"its format is {shorten(version)}. Write format = {FORMAT_VERSION}, or leave it out."
         )
+    check_version("it", version, FORMAT_VERSION)
     _known_keys(document, _KEYS, "key")
     if "stop" not in document:
         raise InputError("it has no stop time. Add one, such as stop = 50, above the first [table].")
@@ -76,7 +78,7 @@ def _system(document: dict[str, Any], stem: str) -> System:
     if presets:  # The file's own values stay the default.
         presets = {"default": Preset("the values as the file gives them")} | presets
     model.name = _text(document, "name", stem)
-    return system_of_model(model, presets, _text(document, "description", ""))
+    return IntegratorSystem(model, presets, _text(document, "description", ""))
 
 
 def _constant(value: Any) -> Any:

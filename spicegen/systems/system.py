@@ -20,8 +20,7 @@ from spicegen.ode.model import Model, Values
 
 @dataclass(frozen=True)
 class Unit:
-    """A physical reference value. Its default is a number, or a formula in the parameters and
-    earlier units."""
+    """A physical reference value. Its default is a number, or a formula in parameters and earlier units."""
 
     default: float | str
     unit: str
@@ -64,8 +63,12 @@ class System:
 
     `pace(p)` is the time, in model units, over which the states change much; the simulator's step and the
     check's windows follow from it. Left out, it is measured on a reference run. A `switching` system is
-    judged by its spike times. The first preset is the default.
+    judged by its spike times. The parameters of a `physical` one are part values, which must be valid on
+    either engine. `reltol` replaces the usual relative tolerance. The first preset is the default.
     """
+
+    origin = ""
+    """How one of circuit and model was made from the other, if it was. They then need no proof."""
 
     def __init__(
         self,
@@ -79,18 +82,12 @@ class System:
         pace: Callable[[Any], float] | None = None,
         switching: bool = False,
         physical: bool = False,
-        origin: str = "",
         reltol: float | None = None,
     ) -> None:
         self.name, self.description, self.source = model.name, description, source
         self.build, self.pace, self.switching = build, pace, switching
         self.units, self.presets = dict(units or {}), dict(presets or {})
-        self.reltol = reltol
-        """The simulator's relative tolerance at the usual step, where the usual one will not do."""
-        self.origin = origin
-        """How one of circuit and model was made from the other, if it was. They then need no proof."""
-        self.physical = physical
-        """Whether the parameters are part values, which must be valid on either engine."""
+        self.physical, self.reltol = physical, reltol
         if clash := self.units.keys() & model.parameters.keys():
             raise InputError(f'{model.name}: "{min(clash)}" names both a parameter and a unit. Rename one.')
         self._base = self.model = model
@@ -166,9 +163,8 @@ class System:
         try:
             circuit, scaling = self.build(namespace(self.model.parameters | self.unit_values, start))
             self._check_scaling(scaling)
-            return circuit.with_values(
-                {s: start[state] * unit for state, (s, unit) in scaling.states.items()}
-            ), scaling
+            signals = {signal: start[state] * unit for state, (signal, unit) in scaling.states.items()}
+            return circuit.with_values(signals), scaling
         except (InputError, ArithmeticError) as error:
             changes = ", ".join(f"{name} = {value:g}" for name, value in self.changes.items())
             reason = str(error) if isinstance(error, InputError) else "a part would be infinite. Avoid zero."

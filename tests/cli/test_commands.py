@@ -44,7 +44,7 @@ def test_run_saves_draws_and_prints_one_json_value(cli, tmp_path):
         "--json",
     )
     assert done.json()["final"] == pytest.approx({"x": -0.977962529, "y": -0.841385651}, abs=1e-3)
-    assert spicegen.load(tmp_path / "a.csv").spike_times.tolist() == done.json()["spike_times"]
+    assert spicegen.load_run(tmp_path / "a.csv").spike_times.tolist() == done.json()["spike_times"]
     assert "time (dimensionless)" in (tmp_path / "a.svg").read_text()
 
 

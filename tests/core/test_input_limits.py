@@ -13,14 +13,15 @@ PROGRAM = """
 import json, os, resource, signal, sys
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 from spicegen.core.errors import InputError
-from spicegen.core.storage import load
+from spicegen.core.storage import load_run
 from spicegen.hardware.captures.reader import read_capture
 from spicegen.netlist.reader import read_netlist
 from spicegen.netlist.vendor import VendorPart
 from spicegen.systems.model_file import read_model_file
 from pathlib import Path
 
-readers = {".toml": read_model_file, ".cir": read_netlist, ".csv": read_capture, ".npz": load, ".raw": load}
+readers = {".toml": read_model_file, ".cir": read_netlist, ".csv": read_capture}
+readers |= {".npz": load_run, ".raw": load_run}
 readers[".sub"] = lambda path: VendorPart("U", "a", file=path)
 used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 300_000_000,) * 2)

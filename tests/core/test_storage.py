@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from spicegen.core.errors import InputError, SpicegenWarning
-from spicegen.core.storage import load, save
+from spicegen.core.storage import load_run, save_run
 from spicegen.core.trajectory import Trajectory
 
 SUFFIXES = [".csv", ".npz", ".raw"]
@@ -59,7 +59,7 @@ def test_everything_comes_back_exactly(tmp_path, suffix, names):
     original = trajectory(names)
     original[names[0]][:4] = np.nan, np.inf, -0.0, 5e-324
     original.save(tmp_path / f"run{suffix}")
-    loaded = load(tmp_path / f"run{suffix}")
+    loaded = load_run(tmp_path / f"run{suffix}")
     assert list(loaded.signals) == list(names)
     for name in names:
         assert loaded.signals[name].tobytes() == original.signals[name].tobytes()
@@ -72,29 +72,29 @@ def test_everything_comes_back_exactly(tmp_path, suffix, names):
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_the_same_run_gives_the_same_bytes(tmp_path, suffix):
-    save(trajectory(), tmp_path / f"a{suffix}")
-    save(load(tmp_path / f"a{suffix}"), tmp_path / f"b{suffix}")
+    save_run(trajectory(), tmp_path / f"a{suffix}")
+    save_run(load_run(tmp_path / f"a{suffix}"), tmp_path / f"b{suffix}")
     assert (tmp_path / f"a{suffix}").read_bytes() == (tmp_path / f"b{suffix}").read_bytes()
 
 
 def test_csv_is_ordinary_and_names_stay_text(tmp_path):
     original = trajectory(["x", "=1+1", "-y", "@z", "+w"])
-    save(original, tmp_path / "run.csv")
+    save_run(original, tmp_path / "run.csv")
     with (tmp_path / "run.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert list(rows[0]) == ["time", "x", "'=1+1", "'-y", "'@z", "'+w"]
     assert [float(row["x"]) for row in rows] == original["x"].tolist()
     (tmp_path / "run.csv.meta.json").unlink()
-    alone = load(tmp_path / "run.csv")
+    alone = load_run(tmp_path / "run.csv")
     assert list(alone.signals) == list(original.signals)
     assert np.array_equal(alone["-y"], original["-y"])
 
 
 def test_a_stale_description_is_not_applied(tmp_path):
-    save(trajectory(), tmp_path / "run.csv")
+    save_run(trajectory(), tmp_path / "run.csv")
     (tmp_path / "run.csv").write_text("time,y,x\n0,1,2\n1,3,4\n")
     with pytest.warns(SpicegenWarning, match="does not describe"):
-        loaded = load(tmp_path / "run.csv")
+        loaded = load_run(tmp_path / "run.csv")
     assert (loaded.final, loaded.info, len(loaded.spike_times)) == ({"y": 3, "x": 4}, {}, 0)
 
 
@@ -109,7 +109,7 @@ def test_a_stale_description_is_not_applied(tmp_path):
 )
 def test_csv_after_a_spreadsheet(tmp_path, data):
     (tmp_path / "run.csv").write_bytes(data)
-    loaded = load(tmp_path / "run.csv")
+    loaded = load_run(tmp_path / "run.csv")
     assert (loaded.time.tolist(), list(loaded.signals), loaded["x"].tolist()) == (
         [0, 0.5],
         ["x"],
@@ -130,23 +130,23 @@ def test_csv_after_a_spreadsheet(tmp_path, data):
 def test_csv_that_is_no_run(tmp_path, text, cause):
     (tmp_path / "run.csv").write_text(text)
     with pytest.raises(InputError, match=cause):
-        load(tmp_path / "run.csv")
+        load_run(tmp_path / "run.csv")
 
 
 def test_a_column_of_text_is_left_out_with_a_word(tmp_path):
     (tmp_path / "run.csv").write_text("time,note,x\n0,a,1\n1,b,2\n")
     with pytest.warns(SpicegenWarning, match='"note" holds no numbers'):
-        assert load(tmp_path / "run.csv").final == {"x": 2}
+        assert load_run(tmp_path / "run.csv").final == {"x": 2}
 
 
 def test_npz_is_ordinary_and_never_unpickled(tmp_path):
-    save(trajectory(), tmp_path / "run.npz")
+    save_run(trajectory(), tmp_path / "run.npz")
     with np.load(tmp_path / "run.npz", allow_pickle=False) as arrays:
         assert np.array_equal(arrays["x"], trajectory()["x"])
         assert json.loads(str(arrays["spicegen.json"]))["version"] == 1
     np.savez(tmp_path / "objects.npz", time=np.array([{}], dtype=object))
     with pytest.raises(InputError, match="plain arrays"):
-        load(tmp_path / "objects.npz")
+        load_run(tmp_path / "objects.npz")
 
 
 def test_npz_header_cannot_claim_memory(tmp_path):
@@ -155,46 +155,46 @@ def test_npz_header_cannot_claim_memory(tmp_path):
     with zipfile.ZipFile(tmp_path / "huge.npz", "w") as archive:
         archive.writestr("time.npy", header.getvalue() + bytes(8))
     with pytest.raises(InputError, match="not a whole NPZ"):
-        load(tmp_path / "huge.npz")
+        load_run(tmp_path / "huge.npz")
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_newer_format_is_refused(tmp_path, monkeypatch, suffix):
     with monkeypatch.context() as patch:
         patch.setattr("spicegen.core.storage.FORMAT_VERSION", 2)
-        save(trajectory(), tmp_path / f"run{suffix}")
+        save_run(trajectory(), tmp_path / f"run{suffix}")
     with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
-        load(tmp_path / f"run{suffix}")
+        load_run(tmp_path / f"run{suffix}")
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".raw"])
 @pytest.mark.parametrize("kept", [0, 50, 3000, -9])
 def test_a_file_cut_short_is_refused(tmp_path, suffix, kept):
     path = tmp_path / f"run{suffix}"
-    save(trajectory(), path)
+    save_run(trajectory(), path)
     path.write_bytes(path.read_bytes()[:kept])
     with pytest.raises(InputError):
-        load(path)
+        load_run(path)
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_failed_save_leaves_the_earlier_result(tmp_path, suffix):
-    save(trajectory(), tmp_path / f"run{suffix}")
+    save_run(trajectory(), tmp_path / f"run{suffix}")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     with pytest.raises(InputError, match="JSON values"):
-        save(Trajectory(np.arange(2.0), {}, info={"bad": object()}), tmp_path / f"run{suffix}")
+        save_run(Trajectory(np.arange(2.0), {}, info={"bad": object()}), tmp_path / f"run{suffix}")
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
 def test_an_unknown_suffix_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"\.csv, \.npz or \.raw"):
-        save(trajectory(), tmp_path / "run.xlsx")
+        save_run(trajectory(), tmp_path / "run.xlsx")
 
 
 def test_ngspice_loads_our_raw_file(tmp_path):
     time = np.linspace(0, 1, 11)
     signals = {"x": 2 * time, "X": 3 * time, "φ": 4 * time, "v(out)": 5 * time, "a b": time}
-    save(Trajectory(time, signals, units={"v(out)": "V"}, info=trajectory().info), tmp_path / "run.raw")
+    save_run(Trajectory(time, signals, units={"v(out)": "V"}, info=trajectory().info), tmp_path / "run.raw")
     printed = ngspice(tmp_path, "load run.raw\nprint x[10] x_2[10] phi[10] v(out)[10] length(time)")
     values = [float(line.split("=")[1]) for line in printed.splitlines() if " = " in line]
     assert values == [2, 3, 4, 5, 11]
@@ -211,7 +211,7 @@ def test_we_load_ngspices_raw_file(tmp_path, filetype):
         f"set filetype={filetype} appendwrite\n" + "".join(f"{run}\nwrite rc.raw\n" for run in runs),
         circuit,
     )
-    loaded = load(tmp_path / "rc.raw")
+    loaded = load_run(tmp_path / "rc.raw")
     assert loaded["v(b)"] == pytest.approx(1 - np.exp(-loaded.time / 1e-3), abs=1e-5)
     assert (loaded.time[-1], loaded.time_unit, loaded.units["i(v1)"]) == (pytest.approx(1e-3), "s", "A")
 
@@ -219,4 +219,4 @@ def test_we_load_ngspices_raw_file(tmp_path, filetype):
 def test_a_raw_file_without_a_transient_says_what_it_holds(tmp_path):
     ngspice(tmp_path, "op\nwrite op.raw", "V1 a 0 1\nR1 a 0 1")
     with pytest.raises(InputError, match="Operating Point, and no transient"):
-        load(tmp_path / "op.raw")
+        load_run(tmp_path / "op.raw")

@@ -157,12 +157,24 @@ def test_run_refines_a_step_that_is_too_coarse():
     assert result.final["x"] == pytest.approx(-0.977962529, abs=4e-3)
 
 
-def test_run_keeps_only_what_is_asked_for():
-    result = run("fhn-neuron", preset="spiking", signals=["x"], sample=0.5)
-    assert (list(result.signals), len(result.time), len(result.spike_times)) == (["x"], 401, 10)
-
-
 def test_all_presets_of_a_model_file_are_checked_in_order(root):
-    results = check_all([str(root / "examples" / "lorenz.toml"), "josephson-open"], jobs=2)
+    results = check_all([root / "examples" / "lorenz.toml", "josephson-open"], jobs=2)
     assert [result.preset for result in results] == ["default", "periodic", "fig2a", "fig2b", "fig2c"]
     assert all(results)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: run("fhn-neuron", engine="ode", timeout=1), "timeout applies to the spice engine"),
+        (lambda: run("fhn-neuron", method="rk4"), "method applies to the ode engine"),
+        (lambda: run("fhn-neuron", engine="spcie"), 'Did you mean "spice"'),
+        (lambda: run("fhn-neuron", signals=[]), "no signal would be kept"),
+        (lambda: check("fhn-neuron", compatibility="ltspice"), "is for a netlist file"),
+        (lambda: check_all(spicegen.load_system("fhn-neuron")), "For an object, call check"),
+        (lambda: check_all("fhn-neurn"), 'Did you mean "fhn-neuron"'),
+    ],
+)
+def test_an_argument_that_cannot_be_heeded_is_refused(call, words):
+    with pytest.raises(InputError, match=words):
+        call()

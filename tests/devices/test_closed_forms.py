@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spicegen import Capacitor, Circuit, CurrentSource, Pulse, Resistor, Sine, VoltageSource, devices
-from spicegen.crosscheck.preparation import bare_netlist
+from spicegen.crosscheck.bare import bare_netlist
 from spicegen.simulator.transient import simulate
 
 FLUX_QUANTUM = 2.067833848e-15

@@ -3,6 +3,7 @@ import pytest
 import sympy
 
 from spicegen import InputError, Model, SimulationError, SpicegenWarning, SpikeRule, load_system
+from spicegen.ode.compiled import solve_compiled
 from spicegen.ode.model import Jump
 from spicegen.ode.solve import solve
 
@@ -90,3 +91,25 @@ def test_sympy_serves_as_well_as_text():
 def test_a_division_by_a_parameter_of_zero_is_named():
     with pytest.raises(InputError, match="equation y: it has no value with eta at 0"):
         solve(load_system("josephson-open", parameters={"eta": 0}).model)
+
+
+@pytest.mark.parametrize("solver", [solve, solve_compiled])
+@pytest.mark.parametrize(
+    ("rate", "area"),
+    [
+        ("where(x > 0, sqrt(x), 0)", 2 / 3),
+        ("where(x <= 0, 1, x^1.5)", 1.4),
+        ("where(abs(2*x) < 1, sqrt(1 - 4*x^2), 0)", np.pi / 4),
+        ("where(x > 0, x*log(x), 0)", -1 / 4),
+    ],
+)
+def test_a_branch_needs_no_value_beyond_its_threshold(solver, rate, area):
+    for start, speed in ((1, -1), (-1, 1)):
+        result = solver(model({"x": speed, "area": rate}, {"x": start, "area": 0}, 2))
+        assert result.final["area"] == pytest.approx(area, abs=1e-7)
+
+
+@pytest.mark.parametrize("solver", [solve, solve_compiled])
+def test_a_branch_without_a_value_on_its_own_side_still_fails(solver):
+    with pytest.raises(SimulationError, match="at t = 1 "):
+        solver(model({"x": -1, "area": "where(x > -0.5, sqrt(x), 0)"}, {"x": 1, "area": 0}, 2))

@@ -9,6 +9,7 @@ from spicegen.core.trajectory import Trajectory
 from spicegen.ode.model import Model
 from spicegen.ode.solve import solve
 from spicegen.report import analysis_plots as plots
+from spicegen.report.run_plots import plot
 
 TIME = np.linspace(0, 10, 100_001)
 OSCILLATOR = Model(
@@ -27,15 +28,15 @@ def tone(frequency):
 
 @pytest.mark.parametrize(("suffix", "mark"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
 def test_each_format(tmp_path, suffix, mark):
-    [axes] = plots.plot_series(tone(1), path=tmp_path / f"a.{suffix}").axes
+    [axes] = plot(tone(1), path=tmp_path / f"a.{suffix}").axes
     assert (tmp_path / f"a.{suffix}").read_bytes().startswith(mark)
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("time (s)", "v (V)")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("time (s)", "v\n(V)")
 
 
 def test_a_spike_of_one_sample_survives_the_thinning():
     values = np.zeros_like(TIME)
     values[[31_417, 77_777]] = 5, -3
-    drawn = plots.plot_series(Trajectory(TIME, {"x": values})).axes[0].lines[0].get_ydata()
+    drawn = plot(Trajectory(TIME, {"x": values})).axes[0].lines[0].get_ydata()
     assert len(drawn) < 5000
     assert (drawn.max(), drawn.min()) == (5, -3)
 

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import shutil
 import signal
 import subprocess
@@ -15,7 +16,7 @@ import numpy as np
 import psutil
 import pytest
 
-from spicegen import SimulationError, SimulatorMissingError, run
+from spicegen import SimulationError, SimulatorMissingError, run, run_netlist
 from spicegen.simulator.pool import stop_workers
 from spicegen.simulator.transient import simulate
 
@@ -65,10 +66,13 @@ def recovers():
     assert spiking_x() == pytest.approx(SPIKING, abs=1e-3)
 
 
-def test_a_worker_killed_midway(recovers):
+@pytest.mark.parametrize("sample", [None, 1], ids=["in memory", "on disk"])
+def test_a_worker_killed_midway(recovers, tmp_path, sample):
+    (tmp_path / "endless.cir").write_text(ENDLESS)
     threading.Thread(target=lambda: busy_workers()[0].kill()).start()
-    with pytest.raises(SimulationError, match="ended with signal 9"):
-        simulate(ENDLESS)
+    with pytest.raises(SimulationError, match=r"endless\.cir: .*ended with signal 9") as caught:
+        run_netlist(tmp_path / "endless.cir", sample=sample)
+    assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
 
 
 def test_a_worker_killed_while_idle_is_replaced():
@@ -103,17 +107,21 @@ def test_ngspice_missing(recovers, monkeypatch, tmp_path):
 def test_the_worker_ends_with_its_parent(how, tmp_path):
     (tmp_path / "endless.cir").write_text(ENDLESS)
     (tmp_path / "out.csv").write_text("earlier")
-    command = [sys.executable, "-m", "spicegen", "run", "endless.cir", "-o", "out.csv"]
+    command = [sys.executable, "-m", "spicegen", "run", "endless.cir", "-o", "out.csv", "--sample", "1"]
+    (scratch := tmp_path / "scratch").mkdir()
+    env = os.environ | {"TMPDIR": str(scratch)}
     restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
     with subprocess.Popen(
-        command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=restore
+        command, cwd=tmp_path, env=env, stderr=subprocess.PIPE, text=True, preexec_fn=restore
     ) as parent:
         [worker] = busy_workers(parent.pid)
+        assert list(scratch.glob("*/run.raw"))
         parent.send_signal(how)
         assert "Traceback" not in parent.communicate(timeout=60)[1]
     assert parent.returncode in (-signal.SIGKILL, 130)
     wait_for(lambda: has_ended(worker), 10)
     assert (tmp_path / "out.csv").read_text() == "earlier"
+    assert not list(scratch.iterdir())
 
 
 def test_threads_each_get_their_own_answer():

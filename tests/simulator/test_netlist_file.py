@@ -97,3 +97,12 @@ def test_a_complaint_names_the_users_file_and_line(tmp_path, fault):
 def test_formulas_that_ngspice_misreads_are_reported(tmp_path, formula, message):
     with pytest.warns(SpicegenWarning, match=f"line 3.*{message}"):
         run(tmp_path, f"trap\nV1 a 0 -2\nB1 b 0 v={formula}\nR1 b 0 1\n{TRAN}")
+
+
+def test_amperes_are_amperes_in_every_version(tmp_path):
+    assert run(tmp_path, "t\nI1 0 a 2A\nR1 a 0 3\n.tran 1 2\n").final["v(a)"] == pytest.approx(6)
+
+
+def test_gnd_within_a_subcircuit_is_pointed_out_in_pspice_mode(tmp_path):
+    with pytest.warns(SpicegenWarning, match="line 3.*gnd within a subcircuit"):
+        run(tmp_path, f"t\n.subckt s a\nR1 a GND 1\n.ends\n{RC[9:]}{TRAN}", compatibility="pspice")

@@ -39,6 +39,7 @@ def test_the_result_is_plain_arrays_that_pickle_and_nothing_is_printed(capfd):
         ("V1 a 0 1\nR1 a 0 {nowhere}\n.tran 1 2", NetlistError, "nowhere"),
         ("V1 a 0 1\nX1 a 0 nothing\n.tran 1 2", NetlistError, "unknown subckt"),
         ("V1 a 0 1\nB1 a 0 I=idt(v(a))\n.tran 1 2", NetlistError, "idt"),
+        ("V1 a 0 1\nR1 a 0 1\n.save none\n.tran 1 2", NetlistError, "kept no waveform"),
         ("V1 a 0 1\nR1 a 0 1", NetlistError, "no transient"),
         ("V1 a 0 1\nV2 a 0 2\n.tran 1 2", SimulationError, "singular at v[12].*loop of sources"),
         (

@@ -8,6 +8,7 @@ from spicegen.circuit.sources import VoltageSource
 from spicegen.core.errors import SpicegenWarning
 from spicegen.crosscheck.preparation import prepare
 from spicegen.crosscheck.run import run
+from spicegen.crosscheck.verification import Verifier
 from spicegen.ode.model import Model
 from spicegen.sweep import circuit_engine
 from spicegen.sweep.decks import simulate_deck
@@ -48,14 +49,14 @@ def test_copies_are_as_accurate_as_single_runs():
     exact = run_sweep("fhn-neuron", {"omega": [0.3, 0.5, 0.8, 1.0]}, stop=40, tolerance=1e-11).final_x.values
     copies = [prepare(system) for system in systems]
     together = np.abs([result.final["x"] for result in simulate_deck(copies)] - exact)
-    alone = np.abs([copy.simulate().final["x"] for copy in copies] - exact)
+    alone = np.abs([Verifier().attempt(copy).run.final["x"] for copy in copies] - exact)
     assert together.max() < 1.2 * alone.max()
 
 
 @pytest.mark.parametrize("system", [s for s in list_systems() if not s.switching], ids=lambda s: s.name)
 def test_every_smooth_built_in_circuit_can_share_a_deck(system):
     copy = prepare(system.configure(stop=300 * prepare(system).step))
-    alone = copy.simulate()
+    alone = Verifier().attempt(copy).run
     for result in simulate_deck([copy, copy]):
         assert result.final == pytest.approx(alone.final, rel=1e-4, abs=1e-6)
 

@@ -1,22 +1,14 @@
 """Compiled code on disk. An entry that is damaged, or cannot be written, is simply compiled again."""
 
 import hashlib
-import os
 from contextlib import suppress
 from pathlib import Path
 
 from spicegen.core.errors import InputError
 from spicegen.core.files import replacing
+from spicegen.core.machine import cache_folder
 
 _MOST_ENTRIES = 1000
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("SPICEGEN_CACHE_DIR"):
-        return Path(chosen).expanduser()
-    import platformdirs
-
-    return platformdirs.user_cache_path("spicegen", appauthor=False)
 
 
 def _path(key: str) -> Path:

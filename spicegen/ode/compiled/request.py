@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from sympy import Expr, Symbol
+from sympy import Expr
 
-from spicegen.core.errors import InputError, unknown_name
+from spicegen.core.errors import InputError
 from spicegen.ode.compiled.layout import STAGES
 from spicegen.ode.model import Model
 from spicegen.ode.switching import Switched
@@ -41,8 +41,7 @@ class Controls:
     rearm: float = 0.0
 
     def __post_init__(self) -> None:
-        if not 1e-13 <= self.tolerance <= 1e-2:
-            raise InputError(f"the tolerance is {self.tolerance:g}. Give a value from 1e-13 to 0.01.")
+        check_tolerance(self.tolerance)
 
     @property
     def order(self) -> int:
@@ -55,11 +54,9 @@ class Controls:
         return max(1e-6, min(100 * self.tolerance, 1e-2))
 
 
-def signal_formula(model: Model, name: str) -> Expr:
-    formulas = {state: Symbol(state) for state in model.states} | model.outputs | model.energies
-    if name not in formulas:
-        raise unknown_name("signal", name, formulas)
-    return formulas[name]
+def check_tolerance(tolerance: float) -> None:
+    if not 1e-13 <= tolerance <= 1e-2:
+        raise InputError(f"the tolerance is {tolerance:g}. Give a value from 1e-13 to 0.01.")
 
 
 def tangent_tolerance(model: Model, tolerance: float) -> float:

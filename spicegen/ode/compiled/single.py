@@ -8,15 +8,15 @@ import sympy
 from numpy.typing import ArrayLike
 
 from spicegen.core import progress
-from spicegen.core.errors import InputError, LimitError, SimulationError, SpicegenError
+from spicegen.core.errors import InputError, LimitError, SpicegenError
 from spicegen.core.limits import TIME_STEPS
 from spicegen.core.symbolic import from_sympy
 from spicegen.core.trajectory import Array, Trajectory
 from spicegen.ode.compiled import scaling
 from spicegen.ode.compiled.batch import Batch, Outcome
 from spicegen.ode.compiled.layout import Status
-from spicegen.ode.compiled.request import Controls, Request, signal_formula, tangent_tolerance
-from spicegen.ode.failures import blow_up
+from spicegen.ode.compiled.request import Controls, Request, tangent_tolerance
+from spicegen.ode.failures import blow_up, sliding
 from spicegen.ode.model import Model
 
 TOLERANCE = 1e-10
@@ -34,7 +34,7 @@ def solve_compiled(
     request, controls = Request(sampled=True), Controls(tolerance)
     if model.spikes:
         rule = model.spikes[0]
-        request = Request(spike_signal=signal_formula(model, rule.signal), sampled=True)
+        request = Request(spike_signal=model.formula_of(rule.signal), sampled=True)
         controls = Controls(tolerance, threshold=rule.threshold, rearm=rule.rearm_level)
 
     def run(batch: Batch, advance: progress.Advance) -> tuple[Outcome, Array]:
@@ -91,10 +91,7 @@ def tangent_growth(
 def failure(model: Model, status: float, time: float, state: Array, scales: Array) -> SpicegenError:
     """Why a point did not reach its stop time."""
     if status == Status.CHATTERS:
-        return SimulationError(
-            f"{model.name} switches back and forth without end at t = {time:.6g}: the state slides along a "
-            "threshold. Smooth the switch, for example with tanh, or give it hysteresis."
-        )
+        return sliding(model, time)
     if status == Status.TOO_LONG:
         return LimitError(
             f"past the limit on {TIME_STEPS.what}: {TIME_STEPS.value:.4g} of them reached t = {time:.6g}. "

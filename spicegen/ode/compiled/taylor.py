@@ -22,9 +22,7 @@ from spicegen.ode.compiled.stepping import emit_span
 from spicegen.ode.compiled.vector import Rows, Vector
 
 _HIGHEST_DEGREE = 6  # A higher power can be flat in every term that the series has, and yet rise steeply.
-_MOST_OPERATIONS = (
-    8000  # Beyond this, the code takes long to compile and no longer fits the processor's cache.
-)
+_MOST_OPERATIONS = 8000  # Beyond this, the code compiles slowly and outgrows the processor's cache.
 _GROWTH = 2.0
 
 Term = Vector | None

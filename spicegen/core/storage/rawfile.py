@@ -14,17 +14,27 @@ _KINDS = {"s": "time", "V": "voltage", "A": "current", "C": "charge", "F": "capa
 _UNITS = {kind: unit for unit, kind in _KINDS.items()}
 _NOTE_WIDTH = 400  # ngspice reads header lines of up to 512 bytes.
 _NOTE = re.compile(r"spicegen([0-9]{1,9}) ?= ?x([0-9a-f]*)")
+_MORE = re.compile(rb"\s*\S")
+_START_OF_POINTS = re.compile(rb"^(binary|values):[ \t]*\r?\n", re.I | re.M)
+_TITLE = re.compile(rb"^title:", re.I | re.M)
 _BLOCK = 1 << 16
 
 
 @dataclass(frozen=True)
-class Plot:
+class Header:
     name: str
     variables: list[str]
     units: list[str]
+    points: int
+    is_complex: bool
+    note: bytes
+
+
+@dataclass(frozen=True)
+class Plot:
+    header: Header
     values: Array | None
     """One row for each variable. A plot of complex numbers has none."""
-    note: bytes
 
 
 def write_plot(
@@ -60,55 +70,55 @@ def write_plot(
 
 def read_plots(data: bytes, source: str) -> Iterator[Plot]:
     position = 0
-    while re.compile(rb"\s*\S").match(data, position):
-        mark = re.compile(rb"^(binary|values):[ \t]*\r?\n", re.IGNORECASE | re.MULTILINE).search(
-            data, position
-        )
-        header = data[position : mark.start() if mark else position + 4096].decode(errors="replace")
-        if re.search(r"^command:.*(ltspice|linear technology)", header.replace("\0", ""), re.I | re.M):
+    while _MORE.match(data, position):
+        mark = _START_OF_POINTS.search(data, position)
+        text = data[position : mark.start() if mark else position + 4096].decode(errors="replace")
+        if re.search(r"^command:.*(ltspice|linear technology)", text.replace("\0", ""), re.I | re.M):
             raise InputError(f"{source} is in LTspice's own raw format. Export its data as text.")
         try:
             if not mark:
                 raise ValueError("it has no Binary: or Values: line")
-            plot, position = _plot(header, data, mark.end(), mark[1].lower() == b"binary")
+            header = read_header(text)
+            values, position = _points(header, data, mark.end(), mark[1].lower() == b"binary")
         except ValueError as error:
             raise InputError(
                 f"{source} is not a whole SPICE raw file: {shorten(error, 100)}. Write it again."
             ) from None
-        yield plot
+        yield Plot(header, None if values is None else np.array(values.T, float, order="C"))
 
 
-def _plot(header: str, data: bytes, start: int, is_binary: bool) -> tuple[Plot, int]:
-    top, *listing = re.split(r"^variables:", header, maxsplit=1, flags=re.IGNORECASE | re.MULTILINE)
-    fields = {
-        key.strip().lower(): value.strip() for key, _, value in (s.partition(":") for s in top.split("\n"))
-    }
+def read_header(text: str) -> Header:
+    top, *listing = re.split(r"^variables:", text, maxsplit=1, flags=re.I | re.M)
+    entries = (line.partition(":") for line in top.split("\n"))
+    fields = {key.strip().lower(): value.strip() for key, _, value in entries}
     variables = [words for line in "".join(listing).split("\n") if len(words := line.split()) >= 3]
     width, points = int(fields.get("no. variables", "0")), int(fields.get("no. points", "-1"))
     if width != len(variables) or width < 1 or points < 0:
         raise ValueError("its header does not count its variables and points")
     if "unpadded" in fields.get("flags", "") or any("dims=" in word for words in variables for word in words):
         raise ValueError("its vectors differ in length")
-    is_complex = "complex" in fields.get("flags", "").lower()
-    if is_binary:
-        count = points * width * (1 + is_complex)
-        end = start + 8 * count
-        if end > len(data):
-            raise ValueError(f"it ends before its {points} points do")
-        values = None if is_complex else np.frombuffer(data, "<f8", count, start).reshape(points, width)
-    else:
-        following = re.compile(rb"^title:", re.IGNORECASE | re.MULTILINE).search(data, start)
-        end = following.start() if following else len(data)
-        values = None if is_complex else _text_values(data[start:end], points, width)
     pieces = sorted((int(index), digits) for index, digits in _NOTE.findall(top))
-    plot = Plot(
+    return Header(
         name=fields.get("plotname", ""),
         variables=[words[1] for words in variables],
         units=[_UNITS.get(words[2], "") for words in variables],
-        values=None if values is None else np.array(values.T, float, order="C"),
+        points=points,
+        is_complex="complex" in fields.get("flags", "").lower(),
         note=bytes.fromhex("".join(digits for _, digits in pieces)),
     )
-    return plot, end
+
+
+def _points(header: Header, data: bytes, start: int, is_binary: bool) -> tuple[Array | None, int]:
+    """One row for each point, unless they are complex, and where they end."""
+    points, width = header.points, len(header.variables)
+    if not is_binary:
+        following = _TITLE.search(data, start)
+        end = following.start() if following else len(data)
+        return None if header.is_complex else _text_values(data[start:end], points, width), end
+    count = points * width * (1 + header.is_complex)
+    if (end := start + 8 * count) > len(data):
+        raise ValueError(f"it ends before its {points} points do")
+    return None if header.is_complex else np.frombuffer(data, "<f8", count, start).reshape(points, width), end
 
 
 def _text_values(text: bytes, points: int, width: int) -> Array:
