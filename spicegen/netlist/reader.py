@@ -145,7 +145,9 @@ def check_subcircuits(cards: list[Card]) -> None:
             if len(scopes) == 1:
                 raise card.error("no subcircuit is open. Remove the line, or add the .subckt line.")
             scopes.pop()
-        elif card.keyword.startswith("x") and len(call := positional(card.text)) > 1:
+        elif card.keyword.startswith("x"):
+            if len(call := positional(card.text)) < 2:
+                raise card.error("it names no subcircuit. Write it as Xname nodes subcircuit.")
             placed[scopes[-1][0]][call[-1].lower()] += 1
         elif card.keyword[:1].isalpha():
             parts[scopes[-1][0]] += 1

@@ -158,6 +158,7 @@ def test_library_sections(tmp_path):
         ("R1 a 0 10 000", "one value"),
         ("C1 a 0", "one value"),
         ("C1 a 0 10æF", "no known suffix"),
+        (".subckt a 1\nX=1\n.ends\nX1 1 a", "names no subcircuit"),
         ("R1 a 0 4L7", 'drop the digits after the "L"'),
         ("R1 a 0 1\n.save none", "keep no waveform"),
         ("R1 a 0 1\n.options reltol=1e-4 AUTOSTOP", "ends a run early"),
