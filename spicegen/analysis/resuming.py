@@ -57,7 +57,7 @@ def _shifted(model: Model) -> tuple[Model, str]:
         start=model.start_formulas,
         stop=model.stop,
         spikes=model.spikes,
-        bounds={state: (low, high) for state, (low, high) in model.bounds.items()},
+        bounds=model.bounds,
         drifting=model.drifting,
         units=model.units,
         scales=model.scales,

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from spicegen.analysis.signals import integral_at, noise_level, samples, signal_name
-from spicegen.core.crossings import rising_crossings, usual_levels
+from spicegen.core.crossings import SpikeRule, usual_levels
 from spicegen.core.errors import InputError
 from spicegen.core.quantities import parse_named, parse_positive
 from spicegen.core.trajectory import Array, Trajectory
@@ -130,12 +130,10 @@ def spike_train(
     low = float(values.min())
     level = usual_levels(values)[0] if threshold is None else parse_named("threshold", threshold, unit)
     armed = level - max(0.0, level - low) / 3 if rearm is None else parse_named("rearm", rearm, unit)
-    if armed > level:
-        raise InputError(f"rearm is {armed:g}, above the threshold of {level:g}. Lower it.")
+    rule = SpikeRule(name, level, armed)
     if threshold is None and is_flat(values):
         return SpikeTrain(np.empty(0), f"none: {name} moves by no more than its noise")
-    rule = f"{name} rising through {level:.4g}, re-armed below {armed:.4g}"
-    return SpikeTrain(rising_crossings(run.time, values, level, armed), rule)
+    return SpikeTrain(rule.times(run), f"{name} rising through {level:.4g}, re-armed below {armed:.4g}")
 
 
 def is_flat(values: Array) -> bool:

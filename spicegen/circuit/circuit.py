@@ -4,14 +4,14 @@ from collections.abc import Iterator, Mapping
 from typing import Self
 
 from spicegen.circuit.parts import GROUND, Node, Part, Typed, Value, node_name, part_name
-from spicegen.core.errors import CircuitError, unknown_name
+from spicegen.core.errors import CircuitError, require_mapping, unknown_name
 
 
 class Circuit:
     """Parts in SI units. Node 0 is ground. `circuit["C1"]` is a part."""
 
     def __init__(self, title: str = "circuit") -> None:
-        self.title = title
+        self.title = str(title)
         self._parts: dict[str, Part] = {}
 
     def __iter__(self) -> Iterator[Part]:
@@ -24,7 +24,7 @@ class Circuit:
         return isinstance(name, str) and name.lower() in self._parts
 
     def __getitem__(self, name: str) -> Part:
-        if name.lower() not in self._parts:
+        if name not in self:
             raise unknown_name("part", name, (part.name for part in self))
         return self._parts[name.lower()]
 
@@ -43,9 +43,10 @@ class Circuit:
         new: dict[str, Part] = {}
         for part in parts:
             if not isinstance(part, Part):
-                raise CircuitError(
-                    f"a circuit holds parts, not a {type(part).__name__}. For a Circuit, use place()."
+                remedy = (
+                    "Use place()" if isinstance(part, Circuit) else "Give them one by one, or as add(*parts)"
                 )
+                raise CircuitError(f"a circuit holds parts, not a {type(part).__name__}. {remedy}.")
             key = part.name.lower()
             if twin := self._parts.get(key) or new.get(key):
                 if twin.name == part.name:
@@ -81,6 +82,14 @@ class Circuit:
 
     def with_values(self, values: Mapping[str, Typed]) -> "Circuit":
         """A copy with other values, by the names of `tunable`, and other start values, by signal."""
+        known = dict.fromkeys(name for part in self for name in part.settable())
+        for name in require_mapping("values", values):
+            if name not in known:
+                raise unknown_name("value", name, known)
+        return self.taking(values)
+
+    def taking(self, values: Mapping[str, Typed]) -> "Circuit":
+        """`with_values`, for a mapping that holds other names too."""
         return Circuit(self.title).add(*(part.with_values(values) for part in self))
 
     def replacing(self, *parts: Part) -> "Circuit":

@@ -11,7 +11,7 @@ from sympy import Expr, Symbol
 from spicegen.circuit.law import Bench, I, Law, V, law_of
 from spicegen.circuit.parts import Branch, Node, Parameter, Part, Typed, Value
 from spicegen.circuit.passives import Capacitor
-from spicegen.core.errors import InputError, unknown_name
+from spicegen.core.errors import InputError, require_mapping, unknown_name
 from spicegen.core.evaluation import evaluate
 from spicegen.core.expressions import Formula, parse_expression
 from spicegen.core.symbolic import TIME, exact, from_sympy, substitute
@@ -80,7 +80,7 @@ class Device(Part):
         **values: Typed,
     ) -> None:
         super().__init__(name, plus, minus)
-        self._configure(self.law(), values, start or {})
+        self._configure(self.law(), values, require_mapping(f"{name}'s start", start))
 
     def _configure(self, law: Law, values: Mapping[str, Typed], start: Mapping[str, Typed]) -> None:
         self.definition = law
@@ -109,6 +109,8 @@ class Device(Part):
         for key in start:
             if key not in units:
                 raise InputError(f"{self.name}, start: {unknown_name('state', key, units)}")
+        self._given_start = dict(start)
+        """The other start values follow the parameters."""
         self.start: dict[str, Value] = {}
         for key, unit in units.items():
             ends = (None if end is None else self.constant(end) for end in law.bounds.get(key, (None, None)))
@@ -161,11 +163,14 @@ class Device(Part):
             if value != math.inf and not (value == 0 and Symbol(key) == law.shunt_capacitance)
         }
 
+    def settable(self) -> list[str]:
+        return [*(f"{self.name}_{key}" for key in self.values), *map(self.signal, self.start)]
+
     def with_values(self, values: Mapping[str, Typed]) -> Self:
         part = copy.copy(self)
         own = {key: values.get(f"{self.name}_{key}", old) for key, old in self.values.items()}
-        start = {key: values.get(self.signal(key), old) for key, old in self.start.items()}
-        part._configure(self.definition, own | self.controls, start)
+        start = {key: values[self.signal(key)] for key in self.start if self.signal(key) in values}
+        part._configure(self.definition, own | self.controls, self._given_start | start)
         return part
 
     def placed(self, suffix: str, nodes: Mapping[str, str]) -> Self:

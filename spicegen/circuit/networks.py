@@ -52,7 +52,9 @@ def _joined(
     edges: Iterable[tuple[int, int, tuple[float, ...]]],
     link: Callable[..., Part],
 ) -> Circuit:
-    cells = [cell] * count if isinstance(cell, Circuit) else list(cell)
+    cells = list(cell) if isinstance(cell, Iterable) and not isinstance(cell, Circuit) else [cell] * count
+    if not all(isinstance(each, Circuit) for each in cells):
+        raise InputError("a cell is a Circuit. For a system's, use load_system(name).realise()[0].")
     if count < 1 or len(cells) != count:
         raise InputError(
             f"the {shape} has {count} places and {len(cells)} cells. Give one for each, or one for all."

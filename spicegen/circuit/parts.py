@@ -93,7 +93,7 @@ def node_name(node: Node) -> str:
     name = str(node)
     if name.lower() in (GROUND, "gnd"):
         return GROUND
-    if not _NODE_NAME.fullmatch(name):
+    if node is None or not _NODE_NAME.fullmatch(name):
         raise CircuitError(
             f'"{shorten(name)}" cannot name a node. Use ASCII letters, digits and _; ground is 0.'
         )
@@ -130,8 +130,12 @@ class Part:
         """The values that may be set or swept, and their units, by their names in the circuit."""
         return {}
 
+    def settable(self) -> list[str]:
+        """The names of `tunable`, of start values, and of values that decide the form of its equations."""
+        return []
+
     def with_values(self, values: Mapping[str, Typed]) -> Self:
-        """A copy that takes from `values` those that `tunable` names."""
+        """A copy that takes from `values` those that `settable` names."""
         return self
 
     def placed(self, suffix: str, nodes: Mapping[str, str]) -> Self:

@@ -25,6 +25,9 @@ class Passive(Part):
         # A resistor of zero is a wire, which has other equations.
         return {self.name: (self.value, self.quantity.unit)} if self.value != 0 else {}
 
+    def settable(self) -> list[str]:
+        return [self.name]
+
     def with_values(self, values: Mapping[str, Typed]) -> Self:
         part = copy.copy(self)
         part.value = self._read(values.get(self.name, self.value))
@@ -36,11 +39,9 @@ class Resistor(Passive):
     quantity = Parameter(unit="Ω", meaning="resistance", at_least=0)
 
     def branches(self) -> list[Branch]:
-        return [
-            Branch(
-                self.name, self.nodes[0], self.nodes[1], voltage=exact(self.value) * Symbol(f"i_{self.name}")
-            )
-        ]
+        branch = Branch(self.name, self.nodes[0], self.nodes[1])
+        branch.voltage = exact(self.value) * branch.i
+        return [branch]
 
 
 class Reactive(Passive):
@@ -59,6 +60,9 @@ class Reactive(Passive):
     @property
     def state(self) -> str:
         return f"{self.prefix}_{self.name}"
+
+    def settable(self) -> list[str]:
+        return [self.name, self.state]
 
     def with_values(self, values: Mapping[str, Typed]) -> Self:
         part = super().with_values(values)

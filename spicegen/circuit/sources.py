@@ -43,6 +43,9 @@ class Source(Part):
             if key not in self.waveform.fixed and self.values[key] != math.inf
         }
 
+    def settable(self) -> list[str]:
+        return [self._label(key) for key in self.waveform.typed]
+
     def with_values(self, values: Mapping[str, Typed]) -> Self:
         part = copy.copy(self)
         part.waveform = copy.copy(self.waveform)

@@ -134,7 +134,10 @@ class PiecewiseLinear(Waveform):
 
     def __init__(self, points: Iterable[tuple[Typed, Typed]]) -> None:
         super().__init__()
-        self.points = [(time, level) for time, level in points]
+        try:
+            self.points = [(time, level) for time, level in points]
+        except (TypeError, ValueError):
+            raise InputError("a PiecewiseLinear takes pairs. Write it like [(0, 0), (1e-3, 5)].") from None
 
     def read(self, owner: str, unit: str) -> dict[str, Value]:
         values: dict[str, Value] = {}
@@ -171,7 +174,7 @@ class Noise(Waveform):
 
     parameters: ClassVar = {
         "rms": replace(_LEVEL, at_least=0),
-        "interval": Parameter(unit="s", above=0),
+        "interval": Parameter(unit="s", above=0, at_most=1e30),
         "seed": Parameter(at_least=0, at_most=2**53),
     }
 

@@ -7,12 +7,11 @@ import typer
 
 from spicegen.cli import options
 from spicegen.core.errors import InputError
-from spicegen.core.formats import FIGURE_SUFFIXES, RUN_SUFFIXES
+from spicegen.core.formats import FIGURE_SUFFIXES, NETLIST_SUFFIXES, RUN_SUFFIXES
 
 if TYPE_CHECKING:
     from spicegen.core.trajectory import Trajectory
 
-_NETLIST_SUFFIXES = (".cir", ".net", ".sp", ".spi", ".spice", ".ckt", ".cki", ".circ", ".deck", ".nsx")
 _FILES = "For a netlist file"
 _MOST_LINES = 40
 
@@ -63,7 +62,7 @@ def command(
     options.check_output(plot, *FIGURE_SUFFIXES)
     kept = [name.strip() for name in signals.split(",")] if signals else None
     common: dict[str, Any] = {"signals": kept, "sample": sample, "timeout": timeout}
-    if Path(system).suffix.lower() in _NETLIST_SUFFIXES:
+    if Path(system).suffix.lower() in NETLIST_SUFFIXES:
         from spicegen.simulator.netlist_file import run_netlist
 
         values = {"--preset": preset, "--set": parameters, "--start": start, "--unit": units}

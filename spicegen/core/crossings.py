@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from spicegen.core.errors import InputError
+from spicegen.core.quantities import parse_named
 from spicegen.core.trajectory import Array, Trajectory
 
 
@@ -18,6 +20,15 @@ class SpikeRule:
     signal: str
     threshold: float
     rearm: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("threshold", "rearm"):
+            if (typed := getattr(self, name)) is not None:
+                object.__setattr__(self, name, parse_named(f"the spike's {name}", typed))
+        if self.rearm_level > self.threshold:
+            raise InputError(
+                f"rearm is {self.rearm_level:g}, above the threshold of {self.threshold:g}. Lower it."
+            )
 
     @property
     def rearm_level(self) -> float:

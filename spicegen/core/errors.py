@@ -2,8 +2,11 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import islice
+from typing import TypeVar
+
+Entry = TypeVar("Entry")
 
 
 class SpicegenError(Exception):
@@ -51,6 +54,13 @@ def shorten(text: object, width: int = 60) -> str:
     """Users' text on one line, short enough to quote in a message."""
     line = printable(str(text)[: width + 1]).replace("\n", " ")
     return line if len(line) <= width else line[:width] + "…"
+
+
+def require_mapping(what: str, given: Mapping[str, Entry] | None) -> Mapping[str, Entry]:
+    """None stands for no entries."""
+    if given is not None and not hasattr(given, "items"):
+        raise InputError(f'{what} is "{shorten(given)}". Give names with values, like {{"x": 1}}.')
+    return {} if given is None else dict(given.items())
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str], listed_as: str = "Known") -> InputError:

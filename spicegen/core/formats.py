@@ -7,6 +7,7 @@ from pathlib import Path
 from spicegen.core.errors import InputError, shorten
 from spicegen.core.files import PathLike
 
+NETLIST_SUFFIXES = (".cir", ".net", ".sp", ".spi", ".spice", ".ckt", ".cki", ".circ", ".deck", ".nsx")
 RUN_SUFFIXES = (".csv", ".npz", ".raw")
 SWEEP_SUFFIXES = (".nc", ".csv")
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")

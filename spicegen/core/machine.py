@@ -1,5 +1,6 @@
 """What this computer offers."""
 
+import numbers
 import os
 from pathlib import Path
 
@@ -9,8 +10,10 @@ from spicegen.core.errors import InputError
 def job_count(jobs: int | None = None) -> int:
     """`jobs`, or every core that this process may use."""
     if jobs is not None:
-        if jobs < 1:
-            raise InputError(f"jobs is {jobs}. Give 1 or more, or leave it out to use every core.")
+        if not isinstance(jobs, numbers.Integral) or jobs < 1:
+            raise InputError(
+                f"jobs is {jobs!r}. Give a whole number from 1 up, or leave it out to use every core."
+            )
         return jobs
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))

@@ -24,7 +24,7 @@ def parse_quantity(value: str | float, unit: str | None = None) -> float:
     if isinstance(value, str):
         number = _parse_text(value, unit)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        number = value
+        number = value if isinstance(value, numbers.Rational) else float(value)  # A whole one may overflow.
     else:
         raise InputError(f'"{shorten(value)}" is not a number. Write one like 0.3, 4.7k or 100nF.')
     if number != number:
@@ -108,3 +108,15 @@ def round_down(value: float) -> float:
     exponent = math.floor(math.log10(value) + 1e-9)
     candidates = (float(f"{leading}e{exponent}") for leading in (5, 2))
     return next((c for c in candidates if c <= value * (1 + 1e-9)), float(f"1e{exponent}"))
+
+
+def has_unit(value: object) -> bool:
+    """Whether it is text like 5ms, and not like 5m."""
+    if not isinstance(value, str):
+        return False
+    parse_quantity(value)
+    try:
+        parse_quantity(value, "")
+    except InputError:
+        return True
+    return False

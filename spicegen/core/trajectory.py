@@ -1,6 +1,6 @@
 """The one result type: signals against time, from either engine or from an oscilloscope."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from spicegen.core.errors import InputError, unknown_name
 from spicegen.core.files import PathLike
+from spicegen.core.quantities import parse_named
 
 Array = NDArray[np.float64]
 
@@ -35,9 +36,6 @@ class Trajectory:
     def __contains__(self, name: object) -> bool:
         return self._find(name) is not None
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.signals)
-
     def _find(self, name: object) -> str | None:
         if not isinstance(name, str):
             return None
@@ -60,8 +58,11 @@ class Trajectory:
         """Each state at the last time; each signal if there are no states."""
         return {name: float(self.signals[name][-1]) for name in self.states or self.signals}
 
-    def between(self, first: float, last: float = np.inf) -> "Trajectory":
+    def between(self, first: float | str, last: float | str = np.inf) -> "Trajectory":
         """The part from time `first` to time `last`, such as what follows a transient."""
+        first, last = (
+            parse_named("the time", end, self.time_unit or None, finite=False) for end in (first, last)
+        )
         kept = slice(np.searchsorted(self.time, first), np.searchsorted(self.time, last, side="right"))
         if kept.start >= kept.stop:
             raise InputError(
@@ -83,6 +84,8 @@ class Trajectory:
             raise InputError(
                 f"the run covers {self.time[0]:g} to {self.time[-1]:g}. Ask for times within it."
             )
+        if np.any(np.diff(wanted) < 0):
+            raise InputError("a trajectory's times never go back. Sort them.")
         signals = {name: np.interp(wanted, self.time, values) for name, values in self.signals.items()}
         return replace(self, time=wanted, signals=signals)
 

@@ -1,8 +1,10 @@
 """What a check found."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from spicegen.core.errors import InputError
 from spicegen.core.trajectory import Trajectory
 from spicegen.crosscheck.agreement import WAVEFORM, Agreement, Cause
 from spicegen.crosscheck.proof import Proof
@@ -90,3 +92,10 @@ def result_of(system: System, run: Trajectory | None, agreement: Agreement, *not
         reference=agreement.reference,
         errors=agreement.errors,
     )
+
+
+def listed(results: CheckResult | Iterable[CheckResult]) -> list[CheckResult]:
+    checks = list(results) if isinstance(results, Iterable) else [results]
+    if not checks or not all(isinstance(each, CheckResult) for each in checks):
+        raise InputError("there is no check to report. Give what check or check_all returned.")
+    return checks

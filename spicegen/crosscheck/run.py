@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Unpack
 
+import numpy as np
+
 from spicegen.circuit.circuit import Circuit
 from spicegen.core.errors import warn
 from spicegen.core.pieces import Selection
@@ -49,12 +51,19 @@ def run(
         model.formula_of(name)
     if engine == "ode":
         result = solve(model, method=method or "lsoda", step=step, selection=selection)
-        return replace(result, info={**result.info, "preset": loaded.preset})
-    prepared = prepare(loaded, step)
-    if verify:
-        return _verified(prepared, Verifier(selection=selection, timeout=timeout), may_refine=step is None)
-    with prepared.simulating(selection, timeout=timeout) as pieces:
-        return selection.apply(pieces, *model.spikes)
+        result = replace(result, info={**result.info, "preset": loaded.preset})
+    elif verify:
+        result = _verified(
+            prepare(loaded, step), Verifier(selection=selection, timeout=timeout), step is None
+        )
+    else:
+        with prepare(loaded, step).simulating(selection, timeout=timeout) as pieces:
+            result = selection.apply(pieces, *model.spikes)
+    for name, values in result.signals.items():
+        if not (is_finite := np.isfinite(values)).all():
+            when = result.time[is_finite.argmin()]
+            warn(f"{model.name}: {name} has no finite value at t = {when:.6g}. Check its formula.")
+    return result
 
 
 def _verified(prepared: Prepared, verifier: Verifier, may_refine: bool) -> Trajectory:

@@ -5,6 +5,7 @@ from spicegen.circuit.device import Device
 from spicegen.circuit.passives import Resistor
 from spicegen.circuit.sources import VoltageSource
 from spicegen.circuit.waveforms import Sine
+from spicegen.core.errors import InputError, shorten
 from spicegen.netlist.dialects import dialect_named
 from spicegen.netlist.subcircuit import PREFIX, subcircuit_of
 from spicegen.netlist.text import Names
@@ -16,10 +17,13 @@ _BENCH_CYCLES = 2
 
 def make_library(device: type[Device], *, dialect: str = "ngspice") -> str:
     """The device's subcircuit, with its equations, pins and parameters in its header."""
+    if not hasattr(device, "law"):
+        raise InputError(
+            f'"{shorten(device)}" is no device. Give its class, like spicegen.devices.FluxMemristor.'
+        )
     law = device.law()
-    return (
-        "\n".join(subcircuit_of(law, dialect_named(dialect), Names().claim(PREFIX + law.name)).lines) + "\n"
-    )
+    subcircuit = subcircuit_of(law, dialect_named(dialect), Names().claim(PREFIX + law.name))
+    return "\n".join([*subcircuit.lines, ""])
 
 
 def bench_circuit(device: type[Device]) -> Circuit:

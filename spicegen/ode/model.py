@@ -12,7 +12,7 @@ import sympy
 from sympy import Expr, Symbol
 
 from spicegen.core.crossings import SpikeRule
-from spicegen.core.errors import InputError, shorten, unknown_name
+from spicegen.core.errors import InputError, require_mapping, shorten, unknown_name
 from spicegen.core.evaluation import Evaluator, evaluate
 from spicegen.core.expressions import Formula, check_name, parse_definitions, parse_expression, symbols_for
 from spicegen.core.quantities import parse_named, parse_positive
@@ -59,29 +59,29 @@ class Model:
         scales: Mapping[str, float] | None = None,
         time_unit: str = "",
     ) -> None:
-        self.name, self.time_unit = name, time_unit
-        self.units, self.scales = dict(units or {}), dict(scales or {})
+        self.name, self.time_unit = str(name), time_unit
+        equations, start = require_mapping("equations", equations), require_mapping("start", start)
+        self.units = dict(units or {})
+        self.scales = {
+            key: parse_positive(f"{name}, scale of {key}", size) for key, size in (scales or {}).items()
+        }
         self.states = tuple(equations)
-        self.drifting = tuple(drifting)
+        self.drifting = (drifting,) if isinstance(drifting, str) else tuple(drifting)
         self.spikes = (spikes,) if isinstance(spikes, SpikeRule) else tuple(spikes)
         self.stop = parse_positive(f"{name}, stop", stop, time_unit or None)
         self.parameters = {
-            key: self._value("parameter", key, value) for key, value in (parameters or {}).items()
+            key: self._value("parameter", key, value)
+            for key, value in require_mapping("parameters", parameters).items()
         }
-        self._check_names(
-            start, outputs or {}, energies or {}, [*(bounds or {}), *self.drifting, *self.scales]
-        )
+        jumping = (state for jump in jumps for state in jump.states)
+        about_states = [*(bounds or {}), *self.drifting, *self.scales, *jumping]
+        self._check_names(start, outputs or {}, energies or {}, about_states)
         constants = symbols_for(self.parameters)
         names = parse_definitions(definitions or {}, symbols_for(self.parameters, self.states), name)
         self.equations = self._parse("equation", equations, names)
         self.outputs = self._parse("output", outputs or {}, names)
         self.energies = self._parse("energy", energies or {}, self.outputs | names)
-        self.bounds = {
-            state: tuple(
-                None if end is None else self._constant(f"bound of {state}", end, names) for end in ends
-            )
-            for state, ends in (bounds or {}).items()
-        }
+        self.bounds = {state: self._ends(state, ends, names) for state, ends in (bounds or {}).items()}
         self.jumps = tuple(
             (self._constant("jump time", jump.time, constants), self._parse("jump of", jump.states, names))
             for jump in jumps
@@ -107,6 +107,18 @@ class Model:
         if not expression.free_symbols <= set(self.parameter_symbols):
             raise InputError(f"{self.name}, {what}: it may use parameters only, not states or time.")
         return expression
+
+    def _ends(
+        self, state: str, ends: tuple[Formula | None, Formula | None], names: Mapping[str, Expr]
+    ) -> tuple[Expr | None, Expr | None]:
+        """An infinite end is none."""
+        if not isinstance(ends, list | tuple) or len(ends) != 2:
+            raise InputError(f"{self.name}, bounds of {state}: give a pair, such as [0, 1] or [0, inf].")
+        low, high = (
+            None if end in (None, far) else self._constant(f"bound of {state}", end, names)
+            for end, far in zip(ends, (-math.inf, math.inf), strict=True)
+        )
+        return low, high
 
     def _start(self, state: str, formula: Formula, names: Mapping[str, Expr]) -> Expr:
         if not isinstance(formula, sympy.Basic):
@@ -141,12 +153,14 @@ class Model:
                 f"{self.name}: no start value for {', '.join(missing)}. Give one for each state."
             )
         for rule in self.spikes:
+            if not isinstance(rule, SpikeRule):
+                raise InputError(
+                    f'{self.name}: spikes takes rules. Write one like SpikeRule("x", threshold=1).'
+                )
             if rule.signal not in (*self.states, *outputs):
                 raise InputError(
                     f"{self.name}: {unknown_name('spike signal', rule.signal, [*self.states, *outputs])}"
                 )
-            if rule.rearm_level > rule.threshold:
-                raise InputError(f"{self.name}: the spike rule re-arms above its threshold. Lower rearm.")
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self.states)}>"
@@ -161,13 +175,13 @@ class Model:
         changed = copy.copy(self)
         changed.cache = self.cache
         changed.parameters, changed.start_formulas = dict(self.parameters), dict(self.start_formulas)
-        for name, value in (parameters or {}).items():
+        for name, value in require_mapping("parameters", parameters).items():
             if name in self.states:
                 raise InputError(f'"{name}" is a state of {self.name}, not a parameter. Set its start value.')
             if name not in self.parameters:
                 raise unknown_name("parameter", name, self.parameters)
             changed.parameters[name] = self._value("parameter", name, value)
-        for name, value in (start or {}).items():
+        for name, value in require_mapping("start", start).items():
             if name not in self.states:
                 raise unknown_name("state", name, self.states)
             changed.start_formulas[name] = sympy.Float(self._value("start of", name, value), 17)
@@ -182,6 +196,10 @@ class Model:
             if not math.isfinite(value):
                 raise InputError(
                     f"{self.name}: the start of {state} is {value}. Check the parameters it uses."
+                )
+            if low > high:
+                raise InputError(
+                    f"{self.name}: {state} has the bounds {low:g} and {high:g}. Give the lower first."
                 )
             if not low <= value <= high:
                 raise InputError(

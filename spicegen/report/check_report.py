@@ -1,6 +1,6 @@
 """Checks as one self-contained HTML page."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from spicegen.analysis.panels import envelope
 from spicegen.core.files import PathLike
 from spicegen.core.trajectory import Trajectory
 from spicegen.crosscheck.agreement import WAVEFORM
-from spicegen.crosscheck.result import CheckResult
+from spicegen.crosscheck.result import CheckResult, listed
 from spicegen.report.figures import COLOURS, new_figure, plain, signal_label, time_label
 from spicegen.report.page import Marked, Page
 from spicegen.report.run_plots import MOST_PANELS, stacked_axes
@@ -19,9 +19,9 @@ _CIRCUIT: dict[str, Any] = {"color": COLOURS[0], "linewidth": 1.6, "label": "ngs
 _REFERENCE: dict[str, Any] = {"color": COLOURS[4], "linewidth": 0.8, "linestyle": "--", "label": "reference"}
 
 
-def write_report(results: CheckResult | Sequence[CheckResult], path: PathLike) -> None:
+def write_report(results: CheckResult | Iterable[CheckResult], path: PathLike) -> None:
     """The verdicts, with overlay, error and phase plots for each check that holds its waveforms."""
-    checks = [results] if isinstance(results, CheckResult) else list(results)
+    checks = listed(results)
     page = Page(f"Check of {checks[0].label}" if len(checks) == 1 else f"Check of {len(checks)} circuits")
     page.table(
         ("verdict", "system", "method", "error", "tolerance", "proof"),

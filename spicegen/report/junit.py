@@ -1,15 +1,15 @@
 """Checks as JUnit XML, which CI services show as tests."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from xml.etree import ElementTree
 
 from spicegen.core.errors import printable
 from spicegen.core.files import PathLike, write_text
-from spicegen.crosscheck.result import CheckResult
+from spicegen.crosscheck.result import CheckResult, listed
 
 
-def write_junit(results: CheckResult | Sequence[CheckResult], path: PathLike) -> None:
-    checks = [results] if isinstance(results, CheckResult) else list(results)
+def write_junit(results: CheckResult | Iterable[CheckResult], path: PathLike) -> None:
+    checks = listed(results)
     totals = {
         "name": "spicegen",
         "tests": str(len(checks)),

@@ -38,7 +38,7 @@ def plot(
     `path` ends in .png, .svg or .pdf.
     """
     signal_name(run, None)
-    wanted = list(run.states or run if signals is None else run.select(signals))
+    wanted = list(run.states or run.signals if signals is None else run.select(signals).signals)
     if not wanted or (signals is not None and len(wanted) > _MOST_NAMED):
         raise InputError(f"a figure holds 1 to {_MOST_NAMED} signals, not {len(wanted)}. Name others.")
     names = wanted[:MOST_PANELS] if signals is None else wanted

@@ -156,10 +156,6 @@ def _spike_rule(
         rule = own or _guessed_rule(model, signal, transient)
     if rearm is not None:
         rule = SpikeRule(signal, rule.threshold, parse_named("rearm", rearm, unit))
-    if rule.rearm_level > rule.threshold:
-        raise InputError(
-            f"rearm is {rule.rearm_level:g}, above the threshold of {rule.threshold:g}. Lower it."
-        )
     return rule
 
 

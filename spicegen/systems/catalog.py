@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import TypedDict, Unpack
 
 from spicegen.circuit.circuit import Circuit
-from spicegen.core.errors import InputError, unknown_name
+from spicegen.core.errors import InputError, shorten, unknown_name
 from spicegen.core.files import PathLike
+from spicegen.core.formats import NETLIST_SUFFIXES
 from spicegen.ode.model import Model, Values
 from spicegen.systems.system import System
 
@@ -61,7 +62,8 @@ def load_system(system: SystemLike, **settings: Unpack[Settings]) -> System:
 def check_settings(settings: Settings) -> None:
     for key in settings:
         if key not in Settings.__annotations__:
-            raise unknown_name("argument", key, Settings.__annotations__)
+            error = unknown_name("argument", key, Settings.__annotations__)
+            raise InputError(f'{error} A parameter goes in parameters={{"{key}": …}}.')
 
 
 def check_engine(engine: str, **own_options: Mapping[str, object]) -> None:
@@ -79,8 +81,8 @@ def check_engine(engine: str, **own_options: Mapping[str, object]) -> None:
 def _find(system: SystemLike, stop: float | str | None) -> System:
     if isinstance(system, System):
         return system
-    if isinstance(system, str) and system in _MODULES:
-        return _built_in(system)
+    if isinstance(system, str | Path) and str(system) in _MODULES:
+        return _built_in(str(system))
     from spicegen.systems import derived, integrators, model_file
 
     if isinstance(system, Model):
@@ -92,6 +94,11 @@ def _find(system: SystemLike, stop: float | str | None) -> System:
             f"a {type(system).__name__} is no system. Give a name, a model file, a Model or a Circuit."
         )
     path = Path(system)
+    if path.suffix.lower() in NETLIST_SUFFIXES:
+        raise InputError(
+            f"{shorten(path, 300)} is a netlist, which has no equations. Run it with spicegen run "
+            "(run_netlist), or check it against a system with --netlist (netlist=)."
+        )
     if path.suffix or len(path.parts) > 1 or os.path.isfile(path):  # noqa: PTH113 - Path.is_file can raise
         return model_file.read_model_file(path)
     raise unknown_name("system", system, _MODULES, "Give a model file, or one of")

@@ -32,7 +32,7 @@ class _Builder:
     def __call__(self, p: Any) -> tuple[Circuit, Scaling]:
         values = {TIME.name: 0.0} | vars(p) | vars(p.start)
         following = {name: evaluate(formula, values) for name, formula in self.dependent.items()}
-        circuit = self.circuit.with_values(values | following)
+        circuit = self.circuit.taking(values | following)
         return circuit, Scaling(
             1.0, {state: (state, 1.0) for state in self.states}, *voltage_and_current(circuit)
         )

@@ -99,7 +99,7 @@ def _law_of(model: Model, seconds: Symbol) -> tuple[Law, dict[str, tuple[Any, An
         rates=rates,
         start={state: _inside(model, state) for state in model.states},
         scales=dict.fromkeys(model.states, sympy.S.One),
-        bounds={state: (low, high) for state, (low, high) in model.bounds.items()},
+        bounds=model.bounds,
         guards={},
     )
     return law, streams

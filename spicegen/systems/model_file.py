@@ -11,7 +11,6 @@ from spicegen.core.expressions import parse_expression
 from spicegen.core.files import read_text
 from spicegen.core.formats import check_version
 from spicegen.core.limits import MODEL_FILE_BYTES
-from spicegen.core.quantities import parse_named
 from spicegen.ode.model import Model, SpikeRule
 from spicegen.systems.integrators import IntegratorSystem
 from spicegen.systems.system import Preset, System
@@ -68,7 +67,7 @@ def _system(document: dict[str, Any], stem: str) -> System:
         stop=_constant(document["stop"]),
         time_unit=_text(document, "time_unit", ""),
         drifting=_names(document.get("drifting", [])),
-        bounds={state: _ends(state, ends) for state, ends in _table(document, "bounds").items()},
+        bounds=_table(document, "bounds"),
         spikes=[_spike_rule(_table(document, "spike"))] if "spike" in document else [],
         **tables,
     )
@@ -122,21 +121,11 @@ def _names(value: Any) -> list[str]:
     return value
 
 
-def _ends(state: str, ends: Any) -> tuple[Any, Any]:
-    if not isinstance(ends, list) or len(ends) != 2:
-        raise InputError(f"the bounds of {shorten(state)} must be a pair, such as [0, 1] or [0, inf].")
-    low, high = (None if end in (float("inf"), float("-inf")) else end for end in ends)
-    return low, high
-
-
 def _spike_rule(table: Mapping[str, Any]) -> SpikeRule:
     _known_keys(table, ("signal", "threshold", "rearm"), "key of [spike]")
     if "signal" not in table or "threshold" not in table:
         raise InputError('[spike] needs a signal and a threshold, such as signal = "x" and threshold = 1.')
-    rearm = parse_named("the spike's rearm", table["rearm"]) if "rearm" in table else None
-    return SpikeRule(
-        _text(table, "signal", ""), parse_named("the spike's threshold", table["threshold"]), rearm
-    )
+    return SpikeRule(_text(table, "signal", ""), table["threshold"], table.get("rearm"))
 
 
 def _preset(model: Model, name: str, table: Mapping[str, Any]) -> Preset:

@@ -11,10 +11,10 @@ import sympy
 
 from spicegen.circuit.circuit import Circuit
 from spicegen.circuit.parts import Value
-from spicegen.core.errors import InputError, unknown_name
+from spicegen.core.errors import InputError, require_mapping, shorten, unknown_name, warn
 from spicegen.core.evaluation import evaluate
-from spicegen.core.expressions import parse_expression, symbols_for
-from spicegen.core.quantities import parse_positive
+from spicegen.core.expressions import Formula, parse_expression, symbols_for
+from spicegen.core.quantities import has_unit, parse_positive, parse_quantity
 from spicegen.ode.model import Model, Values
 
 
@@ -127,27 +127,45 @@ class System:
         system.model = system.model.with_values(parameters, start, stop)
         system.check_stop = system.check_stop if stop is None else None
         system._chosen_units = dict(self._chosen_units)
-        for name, value in (units or {}).items():
+        for name, value in require_mapping("units", units).items():
             if name not in self.units:
                 raise unknown_name("unit", name, self.units)
             system._chosen_units[name] = parse_positive(f"the unit {name}", value, self.units[name].unit)
+        if not self.origin:
+            system._point_out_units({**(parameters or {}), **(start or {})}, stop)
         if self.physical and (parameters or start):
             system.realise()
         return system
+
+    def _point_out_units(self, values: Values, stop: float | str | None) -> None:
+        """Who types 5ms for a dimensionless model is thinking of its circuit."""
+        typed = [(name, value) for name, value in values.items() if not self.model.units.get(name)]
+        for name, value in [*typed, *([] if self.model.time_unit or stop is None else [("stop", stop)])]:
+            if has_unit(value):
+                warn(
+                    f'{name} has no unit in {self.name}, so "{shorten(value)}" is taken as the plain number '
+                    f"{parse_quantity(value):g}. spicegen show gives the scaling."
+                )
 
     @property
     def unit_values(self) -> dict[str, float]:
         values: dict[str, float] = {}
         for name, unit in self.units.items():
-            known = self.model.parameters | values
-            if name in self._chosen_units or not isinstance(unit.default, str):
-                values[name] = self._chosen_units.get(name) or float(unit.default)
-            else:
-                key = "unit", name, unit.default
-                if key not in self.model.cache:
-                    self.model.cache[key] = parse_expression(unit.default, symbols_for(known), f"unit {name}")
-                values[name] = evaluate(self.model.cache[key], known)
+            values[name] = self._chosen_units.get(name) or self._default_of(
+                name, unit, self.model.parameters | values
+            )
         return values
+
+    def _default_of(self, name: str, unit: Unit, known: Mapping[str, float]) -> float:
+        key = "unit", name, unit
+        if key not in self.model.cache:
+            try:
+                formula: Formula = parse_positive(f"the unit {name}", unit.default, unit.unit)
+            except InputError:
+                if not isinstance(formula := unit.default, str):
+                    raise
+            self.model.cache[key] = parse_expression(formula, symbols_for(known), f"unit {name}")
+        return evaluate(self.model.cache[key], known)
 
     @property
     def changes(self) -> dict[str, float]:
@@ -161,10 +179,11 @@ class System:
         """The circuit in SI units, at its start state, and its scaling."""
         start = self.model.start
         try:
-            circuit, scaling = self.build(namespace(self.model.parameters | self.unit_values, start))
-            self._check_scaling(scaling)
+            circuit, scaling = self._checked(
+                self.build(namespace(self.model.parameters | self.unit_values, start))
+            )
             signals = {signal: start[state] * unit for state, (signal, unit) in scaling.states.items()}
-            return circuit.with_values(signals), scaling
+            return circuit.taking(signals), scaling
         except (InputError, ArithmeticError) as error:
             changes = ", ".join(f"{name} = {value:g}" for name, value in self.changes.items())
             reason = str(error) if isinstance(error, InputError) else "a part would be infinite. Avoid zero."
@@ -173,11 +192,21 @@ class System:
                 f"{self.name} has no circuit{' with ' + changes if changes else ''}: {reason}"
             ) from None
 
-    def _check_scaling(self, scaling: Scaling) -> None:
+    def _checked(self, built: tuple[Circuit, Scaling]) -> tuple[Circuit, Scaling]:
+        if not (
+            isinstance(built, tuple | list)
+            and len(built) == 2
+            and all(map(isinstance, built, (Circuit, Scaling)))
+        ):
+            raise InputError("its builder must return a Circuit and a Scaling, in that order.")
+        scaling = built[1]
+        if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in scaling.states.values()):
+            raise InputError('its scaling must give each state a signal and a size, like {"x": ("v_C1", 1)}.')
         if set(scaling.states) != set(self.model.states):
             raise InputError(f"its scaling must list exactly the states {', '.join(self.model.states)}.")
         if not all(0 < size < math.inf for size in (scaling.time, scaling.voltage, scaling.current)):
             raise InputError("its time, voltage and current scales must be positive and finite.")
+        return built
 
 
 def namespace(values: Mapping[str, Value], start: Mapping[str, Value]) -> SimpleNamespace:

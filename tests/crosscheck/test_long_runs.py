@@ -61,7 +61,7 @@ def test_the_cuts_between_pieces_change_nothing(levels, cuts):
 )
 def test_only_what_is_asked_for_is_kept(how, error):
     result = run(SINE, signals="twice", sample=0.37, **how)
-    assert list(result) == ["twice"]
+    assert list(result.signals) == ["twice"]
     assert result.time == pytest.approx([*np.arange(0, 100, 0.37), 100])
     assert result["twice"] == pytest.approx(2 * np.sin(result.time), abs=2 * error)
     assert result.spike_times == pytest.approx(np.pi / 6 + 2 * np.pi * np.arange(16), abs=1e-3)
@@ -69,7 +69,7 @@ def test_only_what_is_asked_for_is_kept(how, error):
 
 def test_the_pieces_are_the_whole_run_and_are_verified_alike():
     whole, pieced = (run("fhn-neuron", stop=100, signals=signals) for signals in (None, ["x", "y", "H"]))
-    assert all(np.array_equal(whole[name], pieced[name]) for name in whole)
+    assert all(np.array_equal(whole[name], pieced[name]) for name in whole.signals)
     assert np.array_equal(whole.spike_times, pieced.spike_times)
     assert pieced.info["sampled_error"] == pytest.approx(
         spicegen.check("fhn-neuron", stop=100).error, rel=0.3
@@ -109,7 +109,7 @@ def test_a_netlist_file_and_a_bare_circuit(tmp_path):
     cell = Circuit().add(Capacitor("C1", "a", 0, 1, start=1), Resistor("R1", "a", 0, 2))
     chain = spicegen.chain(cell, 50, "a", lambda *ends: Resistor(*ends, 1))
     kept = run(chain, stop=5, signals=["v(a_7)", "i_R1_3"], sample=0.5)
-    assert (list(kept), kept.time[-1]) == (["v(a_7)", "i_R1_3"], 5)
+    assert (list(kept.signals), kept.time[-1]) == (["v(a_7)", "i_R1_3"], 5)
     assert 2 * kept["i_R1_3"] == pytest.approx(np.exp(-kept.time / 2), abs=1e-5)
 
 
