@@ -30,13 +30,11 @@ def command(
     """
     from spicegen.report.reproduction import reproduce
 
-    result = reproduce(output, paper, quick=quick, jobs=jobs)
+    result = reproduce(paper, output, quick=quick, jobs=jobs)
     if json:
-        options.print_json(result.as_json())
+        options.print_json(result.as_dict())
     else:
-        verdicts = ("holds", "differs", "cannot be tested")
-        rows = [(name, *(str(result.tally(name)[verdict]) for verdict in verdicts)) for name in result.claims]
-        options.show_table([("paper", *verdicts), *rows])
+        options.show(str(result))
     options.say(f"Wrote {result.report} and claims.json beside it.")
-    if result.failures:
+    if not result:
         raise typer.Exit(3)

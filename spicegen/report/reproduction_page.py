@@ -2,7 +2,6 @@
 
 import io
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -10,7 +9,8 @@ import matplotlib
 
 from spicegen import __version__
 from spicegen.papers.findings import REFERENCE, Claim, Exhibit, Table, Verdict
-from spicegen.papers.study import Paper
+from spicegen.papers.result import TALLY_HEADER, Reproduction
+from spicegen.papers.study import Paper, Study
 from spicegen.report.analysis_drawing import draw_panels
 from spicegen.report.page import Marked, Page
 
@@ -29,16 +29,12 @@ class Picture:
     png: bytes
 
 
-Item = Claim | Table | Picture
-
-
-def render(exhibit: Exhibit, quick: bool = False) -> Picture:
+def render(exhibit: Exhibit, quick: bool) -> Picture:
     size = exhibit.size or (_WIDTH / exhibit.columns, 2.6 if exhibit.columns < 3 else 2.3)
     data = io.BytesIO()
+    figure = draw_panels(exhibit.panels, exhibit.columns, size)
     with matplotlib.rc_context({"agg.path.chunksize": 10_000}):
-        draw_panels(exhibit.panels, exhibit.columns, size).savefig(
-            data, format="png", dpi=80 if quick else 130
-        )
+        figure.savefig(data, format="png", dpi=80 if quick else 130)
     return Picture(exhibit.label, exhibit.caption, data.getvalue())
 
 
@@ -65,8 +61,9 @@ def _claim_tables(page: Page, claims: Sequence[Claim]) -> None:
     )
 
 
-def build_page(papers: Sequence[Paper], items: Mapping[str, Sequence[Item]], quick: bool) -> Page:
-    claims = {name: [item for item in found if isinstance(item, Claim)] for name, found in items.items()}
+def build_page(
+    papers: Sequence[Paper], result: Reproduction, shown: Mapping[Study, Sequence[Picture | Table]]
+) -> Page:
     page = Page("The papers, recomputed")
     page.paragraph(
         f"Made by spicegen {__version__}. Each verdict comes from this run's numbers, by the test beside it, "
@@ -74,27 +71,20 @@ def build_page(papers: Sequence[Paper], items: Mapping[str, Sequence[Item]], qui
         "code, and tests spicegen itself. The figures follow the papers' captions and text. All of it is "
         "simulation."
     )
-    if quick:
+    if result.quick:
         page.paragraph(
             Marked("This is a quick run.", "bad"),
             "It has fewer figures, its sweeps are coarse, its waveforms come from the ODE engine, "
             "and some claims are left untested.",
         )
-    rows = []
-    for paper in papers:
-        own = Counter(claim.verdict for claim in claims[paper.name] if claim.source != REFERENCE)
-        references = [claim.verdict == "holds" for claim in claims[paper.name] if claim.source == REFERENCE]
-        rows.append(
-            (paper.title, *(own[verdict] for verdict in _MARKED), f"{sum(references)} of {len(references)}")
-        )
-    page.table(("Paper", "Claims that hold", "Differ", "Cannot be tested", "Reference values met"), rows)
+    page.table(("Paper", *TALLY_HEADER), ((paper.title, *result.tally(paper.name)) for paper in papers))
     for paper in papers:
         page.heading(paper.title)
         page.paragraph(f"{paper.citation}.")
         page.paragraph(paper.note)
-        _claim_tables(page, claims[paper.name])
+        _claim_tables(page, result.claims[paper.name])
         page.heading("Figures and tables", 3)
-        for item in sorted((i for i in items[paper.name] if not isinstance(i, Claim)), key=_as_in_the_paper):
+        for item in sorted((item for study in paper.studies for item in shown[study]), key=_as_in_the_paper):
             if isinstance(item, Picture):
                 page.image(item.png, "image/png", f"{item.label}. {item.caption}")
             else:

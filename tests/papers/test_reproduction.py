@@ -85,16 +85,32 @@ def test_a_failed_simulation_costs_only_its_own_study(tmp_path, monkeypatch):
     paper = Paper("made-up", "Title", "Citation", "Note", (Study(blows_up, 1), Study(works, 1)))
     monkeypatch.setattr(reproduction, "load_papers", lambda names: [paper])
     with pytest.warns(SpicegenWarning, match="part of the report is missing"):
-        result = reproduction.reproduce(tmp_path)
+        result = reproduction.reproduce(folder=tmp_path)
     assert [claim.verdict for claim in result.claims["made-up"]] == ["holds", "cannot be tested", "differs"]
-    assert len(result.failures) == 1
+    assert len(result.failures) == 1 and not result
+    assert str(result).splitlines()[1].split() == ["made-up", "1", "1", "1", "0", "of", "0"]
     assert "<script>" not in result.report.read_text(encoding="utf-8")
+
+
+def test_without_a_folder_nothing_is_written_and_a_claim_that_differs_is_no_failure(tmp_path, monkeypatch):
+    def works(lab):
+        yield Statement("claim", "Fig. 2", "Two").judge(False, "3")
+        yield Statement("value", REFERENCE, "Three").judge(True, "3")
+
+    paper = Paper("made-up", "Title", "Citation", "Note", (Study(works, 1),))
+    monkeypatch.setattr(reproduction, "load_papers", lambda names: [paper])
+    monkeypatch.chdir(tmp_path)
+    result = reproduction.reproduce()
+    assert result and result.report is None and not list(tmp_path.iterdir())
+    assert result.tally("made-up") == ("0", "1", "0", "1 of 1")
 
 
 def test_bad_input_is_refused_before_the_work(tmp_path):
     with pytest.raises(InputError, match='Did you mean "myelin"'):
-        reproduction.reproduce(tmp_path, "mylin")
+        reproduction.reproduce("mylin", tmp_path)
+    with pytest.raises(InputError, match="no paper is named"):
+        reproduction.reproduce([], tmp_path)
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="not a folder"):
-        reproduction.reproduce(tmp_path / "file")
+        reproduction.reproduce(folder=tmp_path / "file")
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
