@@ -56,15 +56,11 @@ def faults(system: str) -> None:
     board = design_board(system)
     states = list(board.scaling.probes)[:2]
     capture = captured(board, states)
-    right = compare(system, capture, board=board)
+    right = compare(system, capture, board=board.scaling)
     print(right.verdict, flush=True)
     if len(states) > 1:
-        print(
-            "  swapped:",
-            compare(
-                system, capture, channels=dict(zip(states, states[::-1], strict=True)), board=board
-            ).verdict,
-        )
+        swapped = dict(zip(states, states[::-1], strict=True))
+        print("  swapped:", compare(system, capture, channels=swapped, board=board.scaling).verdict)
     caught = tried = 0
     for part in board.parts:
         if part.kind != "R" or not part.in_signal_path or part.role.startswith("start of"):
@@ -73,7 +69,7 @@ def faults(system: str) -> None:
             wrong = captured(board.with_values({part.ref: 10 * part.value}), states)
         except SimulationError:
             continue
-        result = compare(system, wrong, board=board, tolerance=right.tolerance)
+        result = compare(system, wrong, board=board.scaling, tolerance=right.tolerance)
         tried, caught = tried + 1, caught + (not result.passed)
         if result.passed:
             print(

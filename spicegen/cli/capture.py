@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 from spicegen.cli import options
+from spicegen.core.errors import shorten
+from spicegen.core.formats import FIGURE_SUFFIXES, RUN_SUFFIXES
 
 FileArgument = Annotated[
     Path, typer.Argument(metavar="FILE", help="An oscilloscope's CSV or text export.", show_default=False)
@@ -26,12 +28,11 @@ def command(
     json: options.JsonOption = False,
 ) -> None:
     """Read an oscilloscope's export, and show what it holds."""
-    from spicegen.core.errors import shorten
     from spicegen.core.quantities import format_quantity
     from spicegen.hardware.captures.reader import read_capture
 
-    options.check_output(output, ".csv", ".npz", ".raw", inputs=(file,))
-    options.check_output(plot, ".png", ".svg", ".pdf")
+    options.check_output(output, *RUN_SUFFIXES, inputs=(file,))
+    options.check_output(plot, *FIGURE_SUFFIXES)
     capture = read_capture(file, interval=interval)
     if output:
         capture.save(output)

@@ -7,6 +7,8 @@ import typer
 
 from spicegen.cli import options
 from spicegen.cli.capture import FileArgument, IntervalOption
+from spicegen.core.errors import InputError
+from spicegen.core.formats import FIGURE_SUFFIXES
 
 _PANEL = "The scaling, if it is not that of 'spicegen hardware SYSTEM'"
 
@@ -37,7 +39,6 @@ def command(
     parameters: options.SetOption = None,
     start: options.StartOption = None,
     stop: options.StopOption = None,
-    units: options.UnitOption = None,
     interval: IntervalOption = None,
     tolerance: Annotated[
         str | None,
@@ -51,18 +52,21 @@ def command(
     """Check an oscilloscope's capture of a board against its equations."""
     from spicegen.hardware.captures.comparison import compare
 
-    options.check_output(plot, ".png", ".svg", ".pdf")
+    options.check_output(plot, *FIGURE_SUFFIXES)
+    shown = options.assignments("--channel", channels)
+    if len(shown) < len(channels or []):
+        raise InputError("a channel is given twice. Give each --channel one state.")
     result = compare(
         system,
         file,
-        channels=options.assignments("--channel", channels),
+        channels=shown,
         board=board,
         scales=options.assignments("--scale", scales),
         offsets=options.assignments("--offset", offsets),
         time_unit=time_unit,
         interval=interval,
         tolerance=tolerance,
-        **options.settings(preset, parameters, start, stop, units),
+        **options.settings(preset, parameters, start, stop),
     )
     if plot:
         from spicegen.report.capture_plots import plot_comparison

@@ -44,11 +44,13 @@ def command(
         Path | None, _option("--multiplier-model", "FILE", "A vendor's SPICE model of the AD633.", _EVIDENCE)
     ] = None,
     trials: Annotated[
-        int | None, _option("--trials", "N", "Boards in the Monte Carlo; 0 skips it.", _EVIDENCE)
+        str | None, _option("--trials", "N", "Boards in the Monte Carlo; 0 skips it.", _EVIDENCE)
     ] = None,
-    seed: Annotated[int, _option("--seed", "N", "The Monte Carlo's seed.", _EVIDENCE)] = 0,
+    seed: Annotated[
+        str | None, _option("--seed", "N", "The Monte Carlo's seed; 0 unless given.", _EVIDENCE)
+    ] = None,
     jobs: options.JobsOption = None,
-    as_json: options.JsonOption = False,
+    json: options.JsonOption = False,
 ) -> None:
     """Design a board of real parts, simulate it, and write its netlists, parts list and schematic."""
     from spicegen.report.build_sheet import SHEET, build_board
@@ -58,7 +60,7 @@ def command(
         opamp_model=opamp_model, multiplier_model=multiplier_model, trials=trials, seed=seed, jobs=jobs,
         **options.settings(preset, parameters, start, stop),
     )  # fmt: skip
-    if as_json:
+    if json:
         options.print_json(evidence.as_dict())
     else:
         options.show(str(evidence))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from spicegen.core.errors import unknown_name
+from spicegen.core.errors import shorten, unknown_name
 from spicegen.core.quantities import format_quantity, parse_positive
 from spicegen.core.trajectory import Array, Trajectory
 from spicegen.hardware.chips import Hardware, Package
@@ -105,7 +105,12 @@ class Board:
     notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        return f"<Board for {self.system.label}: {self.opamps} op-amps, {self.multipliers} multipliers>"
+        return f"<Board for {shorten(self.system.label)}: {self.chip_count}>"
+
+    @property
+    def chip_count(self) -> str:
+        counts = {"op-amp": self.opamps, "multiplier": self.multipliers}
+        return " and ".join(f"{count} {chip}{'s' * (count != 1)}" for chip, count in counts.items())
 
     @property
     def parts(self) -> list[Part]:

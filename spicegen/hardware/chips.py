@@ -5,6 +5,7 @@ LT1058 (Linear Technology), AD633 (Analog Devices), LM13700 (National Semiconduc
 Instruments). The DG442's resistance, and every footprint's name, are from KiCad's libraries.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -15,6 +16,7 @@ from spicegen.hardware.rounding import RESISTOR_TOLERANCE
 GROUND, POSITIVE, NEGATIVE, RESET = "0", "vp", "vn", "reset"
 SUPPLY_TOLERANCE = 0.005
 TRIMMED_OFFSET = 0.2e-3
+_PLUS_OR_MINUS = re.compile(r"^ *(?:±|\+/?[-−])")
 
 
 @dataclass(frozen=True)
@@ -142,7 +144,8 @@ class Hardware:
 
     @staticmethod
     def choose(rails: float | str, opamp: str, series: str) -> "Hardware":
-        volts = parse_positive("rails", rails.lstrip("±") if isinstance(rails, str) else rails, "V")
+        size = _PLUS_OR_MINUS.sub("", rails) if isinstance(rails, str) else rails
+        volts = parse_positive("rails", size, "V")
         if not 8 <= volts <= 18:
             raise InputError(f"the rails are ±{volts:g} V. Give 8 to 18 V, which is the AD633's range.")
         if str(opamp).upper() not in OPAMPS:

@@ -8,6 +8,7 @@ from spicegen.core.quantities import format_quantity, parse_positive, round_down
 from spicegen.core.trajectory import Trajectory
 from spicegen.hardware.board import REFERENCE_TOLERANCE, Angle, Board
 from spicegen.hardware.chips import Hardware
+from spicegen.hardware.errors import refuse_units
 from spicegen.hardware.patching.patch import Node, Patch
 from spicegen.hardware.patching.synthesis import require_no_jumps, synthesise
 from spicegen.hardware.probes import Probe
@@ -34,6 +35,7 @@ def design_board(
     """The design that `build_board` simulates, with the same options. This does not run ngspice."""
     hardware = Hardware.choose(rails, opamp, series)
     seconds = None if time_unit is None else parse_positive("the time unit", time_unit, "s")
+    refuse_units(settings)
     chosen = load_system(system, **settings)
     if emulator:
         return emulator_board(chosen, hardware, seconds)

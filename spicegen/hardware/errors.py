@@ -1,7 +1,16 @@
-"""The refusal that every step of a design may raise."""
+"""The refusals that several steps share."""
 
 from spicegen.core.errors import InputError
+from spicegen.systems.catalog import Settings
 
 
 class UnbuildableError(InputError):
     """A term or a range that these parts cannot realise."""
+
+
+def refuse_units(settings: Settings) -> None:
+    if settings.get("units"):
+        raise InputError(
+            "units belong to a system's own circuit, and a board has its own volts and time unit. "
+            "Leave them out."
+        )

@@ -1,32 +1,33 @@
 """What ngspice says of a board: with ideal parts, with real ones, and over their tolerances."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
-from spicegen.core.errors import InputError, LimitError, warn
-from spicegen.core.limits import Limit
-from spicegen.core.machine import job_count
+from spicegen.core.errors import InputError, LimitError, shorten, warn
 from spicegen.core.trajectory import Trajectory
 from spicegen.crosscheck.check import check_trajectory
 from spicegen.crosscheck.result import CheckResult
 from spicegen.hardware.board import Board
+from spicegen.hardware.probes import Probe
 from spicegen.hardware.simulation.bench import clipped_nets, peak_volts, run_build
 from spicegen.hardware.simulation.firing import Firing, expected_firing, firing_of
 from spicegen.hardware.simulation.spice import Build
-from spicegen.hardware.simulation.tolerances import MonteCarlo, monte_carlo
+from spicegen.hardware.simulation.tolerances import MonteCarlo, Trials, monte_carlo
 from spicegen.netlist.vendor import VendorPart
 
-TRIALS = Limit("Monte Carlo trials", 1e5, "SPICEGEN_MAX_TRIALS")
 _DEFAULT_TRIALS = 10, 100
 _WORK = 4e6  # Time steps times chips, for the default number of trials: about 20 s of one core.
 
 
 @dataclass(frozen=True, repr=False)
 class BoardEvidence:
-    """True if the ideal board passes the check, and no node of the real one clips."""
+    """True if the ideal board passes the check, and no node of the real one clips.
+
+    `str()` gives the findings. docs/hardware.md lists the members that are public.
+    """
 
     board: Board
     ideal: CheckResult
@@ -45,22 +46,59 @@ class BoardEvidence:
         return self.ideal.passed and not self.clipped
 
     @property
+    def opamps(self) -> int:
+        return self.board.opamps
+
+    @property
+    def multipliers(self) -> int:
+        return self.board.multipliers
+
+    @property
+    def seconds_per_unit(self) -> float:
+        return self.board.seconds_per_unit
+
+    @property
+    def probes(self) -> Mapping[str, Probe]:
+        return self.board.probes
+
+    @property
+    def error_ideal(self) -> float:
+        return self.ideal.error
+
+    @property
+    def error_real(self) -> float:
+        return self.real.error
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if not self.vendors:
+            return self.board.notes
+        chips = " and ".join(self.board.hardware.package(kind).name for kind in self.vendors)
+        whose = f"The real parts use the vendor's model of the {chips}. The Monte Carlo uses only ours."
+        return *self.board.notes, whose
+
+    @property
     def keeps_pattern(self) -> bool:
         return not self.found.difference_from(self.expected)
 
     @property
-    def typical_error(self) -> float:
+    def error_real_typical(self) -> float:
         """The real board's median error. The worst can be large wherever the model is sensitive."""
         errors = self.real.errors
         if errors is None or not len(errors.time):
             return self.real.error
         return float(np.median(np.max(list(errors.signals.values()), axis=0)))
 
+    @property
+    def verdict(self) -> str:
+        word = "PASS" if self.passed else "FAIL"
+        return f"{word} board for {shorten(self.board.system.label)}: {self.board.chip_count}"
+
     def __bool__(self) -> bool:
         return self.passed
 
     def __repr__(self) -> str:
-        return f"<BoardEvidence for {self.board.system.label}: {'passed' if self.passed else 'failed'}>"
+        return f"<BoardEvidence: {self.verdict}>"
 
     @property
     def findings(self) -> list[tuple[str, bool, str]]:
@@ -69,7 +107,7 @@ class BoardEvidence:
         ideal = f"error {self.ideal.error:.2g} {measure}, tolerance {self.ideal.tolerance:g}"
         if not self.ideal.passed:
             ideal += f"; first past it in {self.ideal.state} at time {self.ideal.time:.4g}"
-        real = f"error {self.real.error:.2g} {measure} at worst, {self.typical_error:.2g} typically"
+        real = f"error {self.real.error:.2g} {measure} at worst, {self.error_real_typical:.2g} typically"
         change = self.found.difference_from(self.expected)
         pattern = f"the pattern is lost: {change}" if change else f"it keeps the pattern ({self.found})"
         clipping = f"{', '.join(self.clipped)} would clip" if self.clipped else "nothing clips"
@@ -87,10 +125,8 @@ class BoardEvidence:
         return rows
 
     def __str__(self) -> str:
-        board = self.board
-        head = f"{'PASS' if self else 'FAIL'} board for {board.system.label}"
-        lines = [f"{head}: {board.opamps} op-amps, {board.multipliers} multipliers"]
-        return "\n  ".join([*lines, *(f"{what}: {text}." for what, _, text in self.findings), *board.notes])
+        findings = (f"{what}: {text}." for what, _, text in self.findings)
+        return "\n  ".join([self.verdict, *findings, *self.notes])
 
     def as_dict(self) -> dict[str, Any]:
         """As JSON values, without the waveforms."""
@@ -99,51 +135,41 @@ class BoardEvidence:
             "system": board.system.name,
             "preset": board.system.preset,
             "passed": self.passed,
-            "opamps": board.opamps,
-            "multipliers": board.multipliers,
+            "opamps": self.opamps,
+            "multipliers": self.multipliers,
             "peak_volts": self.peak_volts,
-            "error_ideal": self.ideal.error,
-            "error_real": self.real.error,
-            "error_real_typical": self.typical_error,
+            "error_ideal": self.error_ideal,
+            "error_real": self.error_real,
+            "error_real_typical": self.error_real_typical,
             "tolerance": self.ideal.tolerance,
             "method": self.ideal.method,
             "clipped": list(self.clipped),
             "pattern": str(self.expected),
             "pattern_real": str(self.found),
             "keeps_pattern": self.keeps_pattern,
-            "seconds_per_unit": board.seconds_per_unit,
+            "seconds_per_unit": self.seconds_per_unit,
+            "probes": {state: asdict(probe) for state, probe in self.probes.items()},
             "valid_seconds": board.valid_until and board.system.model.stop * board.seconds_per_unit,
             "monte_carlo": spread and {
                 "trials": spread.trials,
                 "seed": spread.seed,
                 "share": spread.share,
                 "losses": dict(spread.losses),
-                "parts": [vars(influence) for influence in spread.influences],
+                "parts": [asdict(influence) for influence in spread.influences],
             },
-            "notes": list(board.notes),
+            "notes": list(self.notes),
         }  # fmt: skip
 
 
-def check_trial_settings(trials: int | None, seed: int, jobs: int | None) -> None:
-    for name, value in (("trials", 0 if trials is None else trials), ("seed", seed)):
-        if not isinstance(value, int | np.integer) or value < 0:
-            raise InputError(f"{name} is {value}. Give a whole number, 0 or more.")
-    TRIALS.check(trials or 0, "Ask for fewer")
-    job_count(jobs)
-
-
 def gather_evidence(
-    board: Board,
-    *,
-    trials: int | None = None,
-    seed: int = 0,
-    jobs: int | None = None,
-    vendors: Mapping[str, VendorPart] | None = None,
+    board: Board, trials: Trials, vendors: Mapping[str, VendorPart] | None = None
 ) -> BoardEvidence:
-    """`trials` boards are drawn at random; left out, as many as take some seconds."""
+    vendors = vendors or {}
+    for kind in vendors.keys() - {part.kind for part in board.parts}:
+        raise InputError(f"this board has no {kind}, so its model would have no effect. Leave the model out.")
     model, ideal = board.system.model, check_ideal(board)
     expected, stop = expected_firing(board)
-    volts = run_build(board, Build(vendors=vendors or {}), stop=max(stop, model.stop))
+    volts = run_build(board, Build(vendors=vendors), stop=max(stop, model.stop))
     run = board.to_model(volts)
     found = firing_of(board, run.between(0, stop))
     if change := found.difference_from(expected):
@@ -152,11 +178,7 @@ def gather_evidence(
             "change of pattern. Trim the parts that matter most, or try a precision op-amp such as the "
             "LT1058."
         )
-    if trials is None:
-        steps = len(run.between(0, stop).time)
-        trials = 10 * int(
-            np.clip(_WORK / (steps * (board.opamps / 2 + board.multipliers + 3)), *_DEFAULT_TRIALS) / 10
-        )
+    count = _default_trials(board, len(run.between(0, stop).time)) if trials.count is None else trials.count
     return BoardEvidence(
         board,
         ideal,
@@ -166,9 +188,14 @@ def gather_evidence(
         tuple(clipped_nets(board, volts)),
         expected,
         found,
-        monte_carlo(board, expected, stop, trials, seed, jobs) if trials else None,
-        vendors or {},
+        monte_carlo(board, expected, stop, count, trials.seed, trials.jobs) if count else None,
+        vendors,
     )
+
+
+def _default_trials(board: Board, steps: int) -> int:
+    chips = board.opamps / 2 + board.multipliers + 3
+    return 10 * int(np.clip(_WORK / (steps * chips), *_DEFAULT_TRIALS) / 10)
 
 
 def check_ideal(board: Board) -> CheckResult:

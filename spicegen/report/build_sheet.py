@@ -1,15 +1,15 @@
 """Designs a board, simulates it, and writes its files with a page to build it from."""
 
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Unpack
 
-from spicegen.core.errors import InputError, shorten
-from spicegen.core.files import PathLike, replacing, require_writable
+from spicegen.core.errors import InputError, shorten, warn
+from spicegen.core.files import PathLike, require_writable, write_texts
 from spicegen.hardware.design import design_board
-from spicegen.hardware.evidence import BoardEvidence, check_trial_settings, gather_evidence
-from spicegen.hardware.export.files import design_files
+from spicegen.hardware.evidence import BoardEvidence, gather_evidence
+from spicegen.hardware.export.files import design_files, leftovers
 from spicegen.hardware.simulation.spice import vendor_models
+from spicegen.hardware.simulation.tolerances import Trials
 from spicegen.report.build_sheet_page import build_sheet
 from spicegen.systems.catalog import Settings, SystemLike
 
@@ -27,8 +27,8 @@ def build_board(
     emulator: bool = False,
     opamp_model: PathLike | None = None,
     multiplier_model: PathLike | None = None,
-    trials: int | None = None,
-    seed: int = 0,
+    trials: int | str | None = None,
+    seed: int | str | None = None,
     jobs: int | None = None,
     **settings: Unpack[Settings],
 ) -> BoardEvidence:
@@ -37,9 +37,10 @@ def build_board(
     The supplies are ±`rails`. `time_unit` is the seconds for one unit of model time; left out, it puts the
     motion in the audio band. With `emulator`, a device is built as a two-terminal part in its own circuit.
     `opamp_model` and `multiplier_model` are vendors' SPICE files, to stand in for ours. `trials` is the
-    number of boards in the Monte Carlo; left out, it is as many as take some seconds.
+    number of boards in the Monte Carlo; left out, it is as many as take some seconds. Its `seed` is 0 unless
+    given.
     """
-    check_trial_settings(trials, seed, jobs)
+    monte_carlo = Trials.choose(trials, seed, jobs)
     if folder is not None:
         if Path(folder).is_file():
             raise InputError(f"{shorten(folder, 300)} is a file. Give a folder for the board's files.")
@@ -48,14 +49,17 @@ def build_board(
     board = design_board(
         system, rails=rails, opamp=opamp, series=series, time_unit=time_unit, emulator=emulator, **settings
     )
-    evidence = gather_evidence(board, trials=trials, seed=seed, jobs=jobs, vendors=vendors)
+    evidence = gather_evidence(board, monte_carlo, vendors)
     if folder is not None:
-        files = design_files(board, vendors)
-        files[SHEET] = build_sheet(evidence, files["schematic.svg"]).html()
-        for name in files:
-            require_writable(Path(folder) / name)
-        with ExitStack() as replacements:  # No file takes its place until all are written.
-            for name, text in files.items():
-                partial = replacements.enter_context(replacing(Path(folder) / name))
-                partial.write_text(text, encoding="utf-8", errors="replace", newline="\n")
+        _write(evidence, Path(folder))
     return evidence
+
+
+def _write(evidence: BoardEvidence, folder: Path) -> None:
+    files = design_files(evidence.board, evidence.vendors)
+    files[SHEET] = build_sheet(evidence, files["schematic.svg"]).html()
+    for name in files:
+        require_writable(folder / name)
+    write_texts({folder / name: text for name, text in files.items()})
+    for path in leftovers(folder, files):
+        warn(f"{shorten(path, 300)} is left from an earlier board, and is no part of this one. Remove it.")

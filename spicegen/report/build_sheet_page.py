@@ -23,12 +23,12 @@ def build_sheet(evidence: BoardEvidence, schematic: str) -> Page:
     board = evidence.board
     page = Page(f"Board for {board.system.label}")
     page.paragraph(
-        f"{board.opamps} op-amps and {board.multipliers} multipliers. One unit of model time is "
+        f"{board.chip_count}. One unit of model time is "
         f"{format_quantity(board.seconds_per_unit, 's', 4)}. This design has been simulated, and not built."
     )
     verdicts = ((what, Marked(text, "good" if good else "bad")) for what, good, text in evidence.findings)
     page.table(("Simulated", "Result"), verdicts)
-    page.bullets(board.notes)
+    page.bullets(evidence.notes)
     values = [f"{name} = {value:g}" for name, value in board.system.model.parameters.items()]
     page.listing("Equations", "\n".join([board.system.model.as_text(), *values]))
     page.heading("Setting up")

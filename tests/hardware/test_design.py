@@ -107,6 +107,17 @@ def test_options_reach_the_board():
     assert "LT1057" in design_files(board)["bom.csv"]
 
 
+@pytest.mark.parametrize("rails", [12, "12V", "±12", "+-12", "+/-12 V", "+/−12"])
+def test_rails_as_people_type_them(rails):
+    assert Hardware.choose(rails, "TL074", "E96").rails == 12
+
+
+@pytest.mark.parametrize("values", [{"omega": 0}, {"a": 6}], ids=["steady drive", "battery past the rails"])
+def test_neuron_emulator_at_the_ends_of_its_values(values):
+    result = check_ideal(design_board("fhn-neuron", emulator=True, parameters=values, stop=10))
+    assert result.passed, str(result)
+
+
 def test_a_drifting_state_is_given_a_time_limit():
     board = design_board(model(10, (0, 0), x="0.5 + y", y="-y"))
     probe = board.probes["x"]
@@ -144,6 +155,8 @@ def test_a_drifting_state_is_given_a_time_limit():
         ("fhn-neuron", {"series": "E13"}, "E24, E96"),
         ("inductive-neuron", {"emulator": True}, "has no emulator"),
         ("fhn-neuron", {"emulator": True, "parameters": {"b": -1}}, "needs b above 0"),
+        ("neuromuscular", {"emulator": True, "parameters": {"gamma": 3}}, "gamma would have no effect"),
+        ("neuromuscular", {"emulator": True, "start": {"phi": 3}}, "phi would have no effect"),
     ],
 )
 def test_what_cannot_be_built_is_refused_by_name(system, options, words):

@@ -9,7 +9,7 @@ from spicegen.hardware.evidence import check_ideal, gather_evidence
 from spicegen.hardware.simulation.bench import simulate_board
 from spicegen.hardware.simulation.firing import expected_firing, firing_of
 from spicegen.hardware.simulation.spice import vendor_models
-from spicegen.hardware.simulation.tolerances import MonteCarlo, monte_carlo
+from spicegen.hardware.simulation.tolerances import MonteCarlo, Trials, monte_carlo
 from spicegen.ode.model import Model
 from spicegen.ode.solve import solve
 
@@ -34,7 +34,7 @@ def part_for(board, role):
     ],
 )
 def test_ideal_board_passes_and_real_one_keeps_its_pattern(name, periodic, board_named):
-    evidence = gather_evidence(board_named(name), trials=0)
+    evidence = gather_evidence(board_named(name), Trials(0))
     assert evidence.ideal.passed, str(evidence.ideal)
     assert evidence.keeps_pattern and bool(evidence.found.period) == periodic
     assert not evidence.clipped and 5 < evidence.peak_volts < 10
@@ -46,7 +46,7 @@ def test_neuron_in_the_papers_topology_obeys_the_model(board_named):
     assert (board.opamps, board.multipliers) == (1, 2) and any(part.kind == "L" for part in board.parts)
     assert check_ideal(board).passed
     spiking = design_board("fhn-neuron", emulator=True, preset="spiking")
-    assert gather_evidence(spiking, trials=0).keeps_pattern
+    assert gather_evidence(spiking, Trials(0)).keeps_pattern
 
 
 def test_real_myelin_board_fires_at_the_papers_rate_with_a_hundredfold_voltage(board_named):
@@ -75,7 +75,7 @@ def test_clipping_and_a_lost_pattern_are_both_told():
     board = design_board(VAN_DER_POL)
     damping = part_for(board, "p2 in dy/dt")
     with pytest.warns(SpicegenWarning, match="loses the model's pattern"):
-        evidence = gather_evidence(board.with_values({damping.ref: 10 * damping.value}), trials=0)
+        evidence = gather_evidence(board.with_values({damping.ref: 10 * damping.value}), Trials(0))
     assert "x" in evidence.clipped and not evidence and "would clip" in str(evidence)
 
 
@@ -101,6 +101,14 @@ def test_monte_carlo_is_seeded_and_finds_the_part_that_matters():
     assert first.influences[0].role in ("u in dx/dt", "x in dx/dt", "x in du/dt", "u in du/dt")
 
 
+def test_parts_are_weighed_before_chaos_has_parted_the_runs():
+    equations = {"x": "v", "v": "-0.3*v + x - x^3 + 0.5*cos(1.2*t)"}
+    board = design_board(Model("duffing", equations=equations, start={"x": 1, "v": 0}, stop=90))
+    influences = monte_carlo(board, firing_of(board, board.reference), 20, 1, 0, None).influences
+    # Runs that have parted all differ alike, by about 0.4 of their range.
+    assert 3 * influences[-1].shift < influences[0].shift < 0.2
+
+
 def test_a_robust_board_keeps_its_pattern_and_a_marginal_one_often_does_not():
     def share(x, y):
         model = Model("ring", equations={"x": x, "y": y}, start={"x": 1, "y": 0}, stop=60)
@@ -121,7 +129,7 @@ def test_vendors_model_takes_the_place_of_ours(tmp_path):
     file = tmp_path / "amp.lib"
     file.write_text(".SUBCKT POOR 1 2 3 4 5\nVOS 6 1 0.2\nE1 5 0 6 2 1E6\n.ENDS\n")
     board = design_board(Model("decay", equations={"x": "-x"}, start={"x": 1}, stop=8))
-    evidence = gather_evidence(board, trials=0, vendors=vendor_models(file, None))
+    evidence = gather_evidence(board, Trials(0), vendor_models(file, None))
     # With only its own resistor at the input, the integrator settles at the op-amp's offset.
     settled = evidence.volts[board.probes["x"].net][-1]
     assert settled == pytest.approx(0.2 + board.probes["x"].volts_per_unit * math.exp(-8), abs=0.002)

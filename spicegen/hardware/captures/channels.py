@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,18 +12,15 @@ from spicegen.core.errors import InputError, shorten, unknown_name
 from spicegen.core.files import PathLike
 from spicegen.core.quantities import parse_named, parse_positive
 from spicegen.core.trajectory import Array, Trajectory
+from spicegen.hardware.design import design_board
+from spicegen.hardware.errors import UnbuildableError, refuse_units
+from spicegen.hardware.evidence import BoardEvidence
 from spicegen.hardware.probes import BoardScaling, Probe, load_scaling
 from spicegen.ode.model import Values
 from spicegen.systems.catalog import Settings, SystemLike, load_system
 from spicegen.systems.system import System
 
-
-class HasScaling(Protocol):
-    @property
-    def scaling(self) -> BoardScaling: ...
-
-
-BoardLike = PathLike | BoardScaling | HasScaling
+BoardLike = PathLike | BoardEvidence | BoardScaling
 
 
 @dataclass(frozen=True)
@@ -31,6 +28,13 @@ class Channel:
     name: str
     signal: str
     probe: Probe
+
+
+class Hookup(NamedTuple):
+    channels: list[Channel]
+    seconds_per_unit: float
+    is_assumed: bool
+    """Whether some of the scaling is that of the default board, for want of the user's."""
 
 
 def in_volts(channels: Sequence[Channel], rows: Iterable[Array]) -> Array:
@@ -45,23 +49,37 @@ def board_system(
     system: SystemLike, board: BoardLike | None, settings: Settings
 ) -> tuple[System, BoardScaling | None]:
     """The system with the values that the board was made for, under those that are asked for now."""
+    refuse_units(settings)
     if board is None:
         return load_system(system, **settings), None
-    if isinstance(board, str | os.PathLike):
-        scaling = load_scaling(board)
-    else:
-        scaling = board if isinstance(board, BoardScaling) else board.scaling
+    scaling = _scaling_of(board)
     found = load_system(system, stop=scaling.stop)
     if found.name != scaling.system:
         raise InputError(
-            f"the board was made for {shorten(scaling.system)}, not for {found.name}. "
+            f"the board was made for {shorten(scaling.system)}, not for {shorten(found.name)}. "
             "Name that system, or another board."
         )
+    known = {*found.model.parameters, *found.model.states}
+    if gone := [name for name in (*scaling.parameters, *scaling.start) if name not in known]:
+        raise InputError(
+            f"the board was made for another version of {shorten(found.name)}, which had "
+            f"{shorten(', '.join(gone))}. Compare it with the model that it was made from."
+        )
     preset = scaling.preset if scaling.preset in found.presets else None
-    found = found.configure(
+    as_built = found.configure(
         preset=preset, parameters=scaling.parameters, start=scaling.start, stop=scaling.stop
     )
-    return found.configure(**settings), scaling
+    return load_system(as_built, **settings), scaling
+
+
+def _scaling_of(board: BoardLike) -> BoardScaling:
+    if isinstance(board, BoardScaling):
+        return board
+    if isinstance(board, BoardEvidence):
+        return board.board.scaling
+    if isinstance(board, str | os.PathLike):
+        return load_scaling(board)
+    raise InputError(f"a {type(board).__name__} is no board. Give its folder, or the result of build_board.")
 
 
 def wire(
@@ -69,26 +87,26 @@ def wire(
     capture: Trajectory,
     channels: Mapping[str, str] | None,
     scaling: BoardScaling | None,
-    scales: Values,
-    offsets: Values,
+    scales: Values | None,
+    offsets: Values | None,
     time_unit: float | str | None,
-) -> tuple[list[Channel], float]:
-    """The channels, and the seconds in a unit of time. What the user leaves open is as on the board."""
-    model = system.model
+) -> Hookup:
+    """What the user leaves open is as on the board."""
+    model, scales, offsets = system.model, scales or {}, offsets or {}
     signals = [*model.states, *model.outputs]
     pairs = _pairs(capture, channels, signals)
     for name in (*scales, *offsets):
         if name not in pairs.values():
             raise unknown_name("probed signal", name, pairs.values(), "Probed")
-    probes: Mapping[str, Probe] = scaling.probes if scaling else {}
-    if scaling is None and (time_unit is None or not set(pairs.values()) <= set(scales)):
+    is_assumed = scaling is None and (time_unit is None or not set(pairs.values()) <= set(scales))
+    if is_assumed:
         scaling = _default_scaling(system)
-        probes = scaling.probes
+    probes = scaling.probes if scaling else {}
     wired = []
     for name, signal in pairs.items():
         if signal not in probes and signal not in scales:
             raise InputError(
-                f"the board has no test point for {signal}; it has them for {', '.join(probes)}. "
+                f"the board has no test point for {signal}; it has them for {', '.join(probes) or 'none'}. "
                 f"Probe one of those, or give the volts to the unit with --scale {signal}=VOLTS."
             )
         probe = probes.get(signal, Probe("", signal, 1.0))
@@ -99,20 +117,24 @@ def wire(
         zero = parse_named(f"the offset of {signal}", offset, "V")
         wired.append(Channel(name, signal, Probe(probe.point, probe.net, volts, zero)))
     if time_unit is None and scaling is not None:
-        return wired, scaling.seconds_per_unit
-    return wired, parse_positive("the time unit", time_unit or 0, "s")
+        return Hookup(wired, scaling.seconds_per_unit, is_assumed)
+    return Hookup(wired, parse_positive("the time unit", time_unit or 0, "s"), is_assumed)
 
 
 def _default_scaling(system: System) -> BoardScaling:
-    from spicegen.hardware.design import design_board
-
-    return design_board(system).scaling
+    try:
+        return design_board(system).scaling
+    except UnbuildableError as error:
+        raise InputError(
+            "give --time-unit, and --scale for each probed state. They cannot be taken from the board of "
+            f"'spicegen hardware', as there is none: {error}"
+        ) from None
 
 
 def _pairs(capture: Trajectory, channels: Mapping[str, str] | None, signals: list[str]) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for typed, signal in (channels or {name: name for name in capture.signals if name in signals}).items():
-        name = _channel_name(capture, typed)
+        name = _channel_name(capture, str(typed))
         if signal not in signals:
             raise unknown_name("state", signal, signals)
         if name in pairs:

@@ -8,11 +8,11 @@ import numpy as np
 
 from spicegen.analysis.signals import noise_level
 from spicegen.core import progress
-from spicegen.core.errors import InputError
+from spicegen.core.errors import InputError, shorten
 from spicegen.core.files import PathLike
 from spicegen.core.quantities import format_quantity, parse_positive
 from spicegen.core.trajectory import Array, Trajectory
-from spicegen.hardware.captures.allowance import default_tolerance
+from spicegen.hardware.captures.allowance import TIGHTEST, default_tolerance
 from spicegen.hardware.captures.causes import likely_cause, reservations
 from spicegen.hardware.captures.channels import BoardLike, Channel, board_system, in_units, in_volts, wire
 from spicegen.hardware.captures.clipping import clipped_samples, unclipped
@@ -28,6 +28,14 @@ _STILL_SPREAD = 0.5  # Volts. An amplifier's offset on a signal that stands stil
 _FEWEST_SAMPLES_PER_CYCLE = 6
 _FEWEST_CYCLES = 3
 _CYCLES_DRAWN = 14
+_LOOSE_PASS = (
+    "It passes only because this model feels its parts' tolerances so much, and a probe on another state "
+    "might do as well. Check the probes, and compare more channels."
+)
+_ASSUMED_SCALING = (
+    "The scaling was taken from 'spicegen hardware' with its default options. For another board, give "
+    "--board, or --scale and --time-unit."
+)
 
 
 def compare(
@@ -45,15 +53,18 @@ def compare(
 ) -> Comparison:
     """Compare a capture in seconds and volts with the model. `channels` is like {"CH1": "x"}.
 
-    The scaling is that of `board`, or of the board that `design_board` makes for the system. For a board
-    of your own, give each state's volts to the unit in `scales`, and the seconds to the unit in `time_unit`.
+    `board` is the folder or the result of `build_board`, and brings the scaling and the model's values. Left
+    out, the scaling is that of `build_board` with its default options. For a board of your own, give each
+    state's volts to the unit in `scales`, and the seconds to the unit in `time_unit`.
     Left out, `tolerance` follows from how much the model feels an error of 1% in its terms.
     """
-    asked = None if tolerance is None else parse_positive("tolerance", tolerance)
+    asked = None if tolerance is None else parse_positive("tolerance", tolerance, "")
+    if asked and asked >= 1:
+        raise InputError(f"a tolerance of {asked:g} would pass unrelated signals. Give a share: 0.1 is 10%.")
     found, scaling = board_system(system, board, settings)
-    trace = capture if isinstance(capture, Trajectory) else read_capture(capture, interval=interval)
-    with progress.task(f"Comparing with {found.name}") as advance:
-        wired, seconds = wire(found, trace, channels, scaling, scales or {}, offsets or {}, time_unit)
+    trace = _trace(capture, interval)
+    with progress.task(f"Comparing with {shorten(found.name)}") as advance:
+        wired, seconds, is_assumed = wire(found, trace, channels, scaling, scales, offsets, time_unit)
         time = trace.time / seconds
         values = in_units(wired, (trace[channel.name] for channel in wired))
         is_finite = np.all(np.abs(values) < 1e100) and np.all(np.abs(time) < 1e100)
@@ -78,8 +89,11 @@ def compare(
         ]
         if verdict.error <= tolerance:
             notes += reservations(matcher, samples, wired, verdict, gain)
-        elif clipped.mean(axis=1).max() < 0.1:
-            notes.append(likely_cause(matcher, samples, wired, verdict, tolerance))
+            notes += [_LOOSE_PASS] * (asked is None and verdict.error > TIGHTEST)
+        else:
+            notes += [_ASSUMED_SCALING] * is_assumed
+            if clipped.mean(axis=1).max() < 0.1:
+                notes.append(likely_cause(matcher, samples, wired, verdict, tolerance))
     mean_volts = in_volts(wired, matcher.mean)[:, 0]
     results = {
         channel.name: ChannelResult(
@@ -93,7 +107,8 @@ def compare(
         for row, channel in enumerate(wired)
     }
     return Comparison(
-        system=found.label,
+        system=found.name,
+        preset=found.preset,
         error=verdict.error,
         tolerance=tolerance,
         method="waveform" if reference.is_regular else "statistics",
@@ -104,6 +119,14 @@ def compare(
         notes=tuple(notes),
         overlay=_overlay(matcher, samples, fit, wired, seconds),
     )
+
+
+def _trace(capture: PathLike | Trajectory, interval: float | str | None) -> Trajectory:
+    if not isinstance(capture, Trajectory):
+        return read_capture(capture, interval=interval)
+    if interval is not None:
+        raise InputError("interval is for reading a file, and a trajectory has its times. Leave it out.")
+    return capture
 
 
 def _require_enough(reference: Reference, time: Array, seconds: float) -> float:

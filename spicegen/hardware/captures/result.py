@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from spicegen.core.errors import shorten
 from spicegen.core.quantities import format_quantity
 from spicegen.core.trajectory import Array
 
@@ -35,15 +36,19 @@ class Overlay:
     """The seconds from the start that are worth drawing cycle by cycle."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Comparison:
-    """`error` is a root mean square, as a share of the signal's own standard deviation."""
+    """True if the capture passed. `str()` gives the verdict and its evidence.
+
+    `error` is a root mean square, as a share of the signal's own standard deviation.
+    """
 
     system: str
+    preset: str | None
     error: float
     tolerance: float
     method: str
-    """"waveform" where the model repeats or rests, "statistics" where it does neither."""
+    """It is "waveform" where the model repeats or rests, and "statistics" where it does neither."""
     time_base_error: float
     """0.02 if the board takes 2% longer than the scaling says."""
     trigger_offset: float | None
@@ -64,18 +69,13 @@ class Comparison:
     @property
     def verdict(self) -> str:
         word = "PASS" if self.passed else "FAIL"
-        return f"{word} {self.system}: error {self.error:.3f} against {self.tolerance:g}, by {self.method}"
+        label = shorten(f"{self.system} ({self.preset})" if self.preset else self.system)
+        return f"{word} {label}: error {self.error:.3f} against {self.tolerance:g}, by {self.method}"
 
     def __str__(self) -> str:
-        trigger = (
-            ""
-            if self.trigger_offset is None
-            else f", trigger at {format_quantity(self.trigger_offset, 's', 4)}"
-        )
-        lines = [
-            self.verdict,
-            f"  time base {self.time_base_error:+.2%}{trigger}",
-        ]
+        lines = [self.verdict, f"  time base {self.time_base_error:+.2%}"]
+        if self.trigger_offset is not None:
+            lines[-1] += f", trigger at {format_quantity(self.trigger_offset, 's', 4)}"
         for name, channel in self.channels.items():
             offset, noise = (format_quantity(volts, "V", 2) for volts in (channel.offset, channel.noise))
             lines.append(
@@ -85,15 +85,10 @@ class Comparison:
         return "\n".join([*lines, *self.notes])
 
     def as_dict(self) -> dict[str, Any]:
-        keys = (
-            "passed",
-            "error",
-            "tolerance",
-            "method",
-            "system",
-            "time_base_error",
-            "trigger_offset",
-            "errors",
-        )
-        channels = {name: asdict(channel) for name, channel in self.channels.items()}
-        return {key: getattr(self, key) for key in keys} | {"channels": channels, "notes": list(self.notes)}
+        """As JSON values, without the waveforms."""
+        keys = "system preset passed error tolerance method time_base_error trigger_offset"
+        return {key: getattr(self, key) for key in keys.split()} | {
+            "errors": dict(self.errors),
+            "channels": {name: asdict(channel) for name, channel in self.channels.items()},
+            "notes": list(self.notes),
+        }

@@ -1,6 +1,8 @@
 """The text of each design file, by its name."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
+from pathlib import Path
 
 from spicegen.hardware import probes
 from spicegen.hardware.board import Board, Generator
@@ -14,6 +16,12 @@ from spicegen.netlist.vendor import VendorPart
 
 def waveform_file(generator: Generator) -> str:
     return f"generator-{generator.ref}.csv"
+
+
+def leftovers(folder: Path, written: Collection[str]) -> list[Path]:
+    """The waveforms of an earlier board in the folder, which would pass for this one's."""
+    earlier = (path for path in folder.glob("generator-J*.csv") if path.name not in written)
+    return [path for path in earlier if re.fullmatch(r"generator-J[0-9]+", path.stem) and path.is_file()]
 
 
 def design_files(board: Board, vendors: Mapping[str, VendorPart] | None = None) -> dict[str, str]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from spicegen.core.errors import CircuitError, InputError
 from spicegen.core.files import PathLike
 from spicegen.hardware.board import UNITS, Board, Generator, Part, Trim
 from spicegen.hardware.chips import (
@@ -24,6 +25,10 @@ from spicegen.netlist.vendor import VendorPart
 Variable = tuple[str, str]
 """A part's name, and what varies in it: "value", or a parameter of a chip's model."""
 
+_VENDOR_PINS = {
+    "opamp": ("+ input", "− input", "V+", "V−", "output"),
+    "multiplier": ("X1", "X2", "Y1", "Y2", "V−", "Z", "W", "V+"),
+}
 _OFFSET_AT = {"X1": "x", "X2": "x", "Y2": "y", "Z": "w", "+": "offset"}
 
 
@@ -41,9 +46,23 @@ class Build:
 
 
 def vendor_models(opamp: PathLike | None, multiplier: PathLike | None) -> dict[str, VendorPart]:
-    """By kind of part. Their pins must be in the order of our own models."""
-    files = {"opamp": (opamp, "p n vp vn out"), "multiplier": (multiplier, "x1 x2 y1 y2 vn z w vp")}
-    return {kind: VendorPart(kind, *pins.split(), file=file) for kind, (file, pins) in files.items() if file}
+    """By kind of part."""
+    files = {"opamp": opamp, "multiplier": multiplier}
+    return {kind: _vendor_model(kind, file) for kind, file in files.items() if file is not None}
+
+
+def _vendor_model(kind: str, file: PathLike) -> VendorPart:
+    pins = _VENDOR_PINS[kind]
+    try:
+        return VendorPart(kind, *(f"pin{k}" for k in range(len(pins))), file=file)
+    except InputError as error:
+        # Those two remedies name arguments of VendorPart, which a board does not have.
+        if not isinstance(error, CircuitError) and "subcircuit=" not in str(error):
+            raise
+        cause = str(error).rpartition(". ")[0]
+        raise InputError(
+            f"{cause}. Give the {kind}'s model as a file of one subcircuit, with the pins {', '.join(pins)}."
+        ) from None
 
 
 def typical_errors(board: Board, part: Part) -> dict[str, float]:

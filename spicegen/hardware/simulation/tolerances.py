@@ -10,8 +10,10 @@ import numpy as np
 
 from spicegen.analysis.recurrence import Cycles
 from spicegen.core import progress
+from spicegen.core.errors import InputError, shorten
+from spicegen.core.limits import Limit
 from spicegen.core.machine import job_count
-from spicegen.core.quantities import format_quantity
+from spicegen.core.quantities import format_quantity, parse_named
 from spicegen.core.trajectory import Trajectory
 from spicegen.hardware.board import Board
 from spicegen.hardware.chips import NEGATIVE, POSITIVE, SUPPLY_TOLERANCE
@@ -21,10 +23,42 @@ from spicegen.hardware.simulation.spice import Build, Variable, typical_errors
 from spicegen.simulator.diagnosis import AbortedError
 from spicegen.simulator.pool import stop_workers
 
+TRIALS = Limit("Monte Carlo trials", 1e5, "SPICEGEN_MAX_TRIALS")
+
 _Result = TypeVar("_Result")
 _STEP_FACTOR = 2.0
 _LISTED = 8
+_PARTED = 0.05  # Of a signal's range.
 _MEANINGS = {"offset": "offset", "x": "X offset", "y": "Y offset", "w": "output offset", "error": "gain"}
+
+
+@dataclass(frozen=True)
+class Trials:
+    """What the user asks of the Monte Carlo. Without a `count`, it takes as many as last some seconds."""
+
+    count: int | None = None
+    seed: int = 0
+    jobs: int | None = None
+
+    @staticmethod
+    def choose(count: int | str | None, seed: int | str | None, jobs: int | None) -> "Trials":
+        chosen = Trials(
+            None if count is None else _whole_number("trials", count),
+            0 if seed is None else _whole_number("seed", seed),
+            job_count(jobs),
+        )
+        TRIALS.check(chosen.count or 0, "Ask for fewer")
+        for name, value in {"seed": seed, "jobs": jobs}.items():
+            if chosen.count == 0 and value is not None:
+                raise InputError(f"{name} is for the Monte Carlo, which 0 trials skip. Leave it out.")
+        return chosen
+
+
+def _whole_number(name: str, value: int | str) -> int:
+    number = value if type(value) is int else parse_named(name, value, "")
+    if number < 0 or number % 1:
+        raise InputError(f"{name} is {shorten(value)}. Give a whole number, 0 or more.")
+    return int(number)
 
 
 @dataclass(frozen=True)
@@ -109,9 +143,11 @@ def _influences(board: Board, sizes: Mapping[Variable, float], jobs: int | None)
 
     changed = [centred, *(centred | {variable: sizes[variable]} for variable in variables)]
     base, *others = _each("Weighing each part", traces, changed, jobs)
-    shifts = [
-        float(np.nan_to_num(np.sqrt(np.mean((each - base) ** 2, axis=1)).max(), nan=1.0)) for each in others
-    ]
+    misses = np.nan_to_num(np.abs(np.array(others) - base), nan=1.0)
+    # Once most runs have parted from the first, every part looks alike.
+    parted = np.flatnonzero(np.median(misses.max(axis=1), axis=0) > _PARTED)
+    end = max(int(parted[0]), len(times) // 10) if len(parted) else len(times)
+    shifts = np.sqrt(np.mean(misses[:, :, :end] ** 2, axis=2)).max(axis=1).tolist()
     roles = {part.name: part.role for part in board.parts}
     names = {POSITIVE: "+ supply", NEGATIVE: "− supply"}
     influences = []

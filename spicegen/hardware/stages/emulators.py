@@ -7,6 +7,7 @@ current source: the resistor then holds only the product.
 import math
 
 from spicegen.core.errors import InputError, shorten
+from spicegen.core.quantities import format_quantity
 from spicegen.hardware.board import REFERENCE_TOLERANCE, Board, Generator
 from spicegen.hardware.chips import (
     AD633,
@@ -30,6 +31,7 @@ from spicegen.systems.catalog import load_system
 from spicegen.systems.system import System
 
 _MOST_GENERATOR_VOLTS = 10.0
+_MEMRISTOR_VALUES = ("lam", "alpha", "beta")
 
 
 def emulator_board(system: System, hardware: Hardware, seconds: float | None) -> Board:
@@ -37,12 +39,23 @@ def emulator_board(system: System, hardware: Hardware, seconds: float | None) ->
         if seconds:
             raise InputError("the inductor sets this board's time unit. Leave the time unit out.")
         return _neuron(system, hardware)
-    if system.model.equations == load_system("neuromuscular").model.equations:
+    if system.model.equations == (usual := load_system("neuromuscular").model).equations:
+        _refuse_idle_values(system.model, usual)
         return _memristor(system, hardware, seconds or 1e-4)
     raise InputError(
         f"{shorten(system.name)} has no emulator. Those are fhn-neuron, for its nonlinear resistor, and "
         "neuromuscular, for its flux memristor."
     )
+
+
+def _refuse_idle_values(model: Model, usual: Model) -> None:
+    given, defaults = model.parameters | model.start, usual.parameters | usual.start
+    changed = (name for name, value in given.items() if value != defaults.get(name))
+    if idle := [name for name in changed if name not in _MEMRISTOR_VALUES]:
+        raise InputError(
+            f"the memristor's emulator has its own test circuit, on which {', '.join(idle)} would have no "
+            f"effect. Set only {', '.join(_MEMRISTOR_VALUES)} and the stop."
+        )
 
 
 def _require_positive(system: System, *names: str) -> list[float]:
@@ -54,13 +67,19 @@ def _require_positive(system: System, *names: str) -> list[float]:
     return [system.model.parameters[name] for name in names]
 
 
+def _units(rho: float, v0: float) -> str:
+    return f"The emulator has ρ = {format_quantity(rho, 'Ω', 4)} and V0 = {v0:g} V"
+
+
 def _neuron(system: System, hardware: Hardware) -> Board:
     """The nonlinear resistor draws −(v − v³/3V0²)/ρ: a negative resistance beside a cubic one."""
     b, c, xi = _require_positive(system, "b", "c", "xi")
     p, start = system.model.parameters, system.model.start
     reference = solve(system.model, tolerance=REFERENCE_TOLERANCE)
     most_drive = _MOST_GENERATOR_VOLTS * xi / (abs(p["I0"]) + abs(p["A"]) or 1e-9)
-    v0 = coarse_down(min(0.7 * hardware.signal_volts / max(abs(reference["x"]).max(), 1.0), most_drive))
+    most_swing = 0.7 * hardware.signal_volts / max(abs(reference["x"]).max(), 1.0)
+    most_battery = 0.8 * hardware.rails / (abs(p["a"]) or 1e-9)  # It is divided down from a rail.
+    v0 = coarse_down(min(most_swing, most_drive, most_battery))
     cubic = 3 * v0**2 / AD633.scale**2
     least_rho = max(2 * LEAST_OHMS, LEAST_OHMS / cubic, (LEAST_OHMS + COIL_OHMS) / b)
     largest = COIL_HENRIES * c / least_rho**2
@@ -95,7 +114,9 @@ def _neuron(system: System, hardware: Hardware) -> Board:
     shop.close_resistor(cube, x, cubic * rho, "cubic current")
     shop.finish("Nonlinear resistor: a current of v³/(3ρV0²) out of x")
     cosine = Sine(abs(p["omega"]), math.pi / 2)
-    generator = Generator(connector.ref, drive, cosine, v0 * p["A"] / xi, v0 * p["I0"] / xi)
+    # SPICE takes a frequency of 0 for one cycle in the run.
+    amplitude, level = (p["A"], p["I0"]) if p["omega"] else (0.0, p["I0"] + p["A"])
+    generator = Generator(connector.ref, drive, cosine, v0 * amplitude / xi, v0 * level / xi)
     return Board(
         system,
         reference,
@@ -108,8 +129,7 @@ def _neuron(system: System, hardware: Hardware) -> Board:
         (generator,),
         starts={capacitor.ref: v0 * start["x"], coil.ref: v0 * start["y"] / rho},
         notes=(
-            f"The emulator has ρ = {rho:.4g} Ω and V0 = {v0:g} V. It is the stages called nonlinear "
-            "resistor, between the net x and ground.",
+            f"{_units(rho, v0)}. It is the stages called nonlinear resistor, between the net x and ground.",
             f"The divider allows for {COIL_OHMS:g} Ω in the winding of {coil.ref}. Measure yours, and "
             "make up the rest.",
             "This board has no reset, as a switch cannot set a coil's current. The simulations begin at the "
@@ -120,7 +140,7 @@ def _neuron(system: System, hardware: Hardware) -> Board:
 
 def _memristor(owner: System, hardware: Hardware, seconds: float) -> Board:
     """A floating conductance λ(α + 3βφ²)/ρ, between two resistors of ρ on a sine."""
-    lam, alpha, beta = _require_positive(owner, "lam", "alpha", "beta")
+    lam, alpha, beta = _require_positive(owner, *_MEMRISTOR_VALUES)
     # A drive that takes the conductance to about 1/ρ, whatever the parameters.
     omega, amplitude = 0.3, coarse_down(0.35 / math.sqrt(3 * lam * beta))
     model = Model(
@@ -181,8 +201,8 @@ def _memristor(owner: System, hardware: Hardware, seconds: float) -> Board:
         dict.fromkeys((phi, square, *copies.values(), *pumps), hardware.signal_volts),
         (Generator(connector.ref, drive, Sine(omega, 0.0), v0 * amplitude),),
         notes=(
-            f"The emulator has ρ = {rho:.4g} Ω and V0 = {v0:g} V, and floats between a and b. Leave out the "
-            "test source and the test load to use it in another circuit.",
+            f"{_units(rho, v0)}, and floats between a and b. Leave out the test source and the test load to "
+            "use it in another circuit.",
             "Nothing leaks from the flux, so offsets make it creep. Reset the board before each trace.",
         ),
     )

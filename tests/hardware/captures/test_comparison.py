@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -8,13 +6,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from typer.testing import CliRunner
 
+from spicegen.cli.main import app
 from spicegen.core.errors import InputError
 from spicegen.core.trajectory import Trajectory
 from spicegen.hardware.captures.comparison import compare
-from spicegen.hardware.design import design_board
 from spicegen.hardware.simulation.bench import simulate_board
 from spicegen.ode.model import Model
+from spicegen.report.build_sheet import build_board
 from spicegen.report.capture_plots import plot_comparison
 
 LORENZ = Path(__file__).parents[3] / "examples" / "lorenz.toml"
@@ -120,8 +120,8 @@ def test_a_model_that_comes_to_rest():
 
 
 @pytest.fixture(scope="module")
-def board():
-    return design_board(LORENZ)
+def board(board_named):
+    return board_named("lorenz")
 
 
 def probed(board, *states, changes=None):
@@ -136,14 +136,14 @@ def capture(board):
 
 
 def test_a_chaotic_board_passes_on_one_channel(board, capture, tmp_path):
-    result = compare(LORENZ, capture, channels={"ch1": "x"}, board=board)
+    result = compare(LORENZ, capture, channels={"ch1": "x"}, board=board.scaling)
     assert (result.passed, result.method, result.trigger_offset) == (True, "statistics", None)
     assert result.channels["CH1"].gain_error == pytest.approx(0.02, abs=0.02)
     assert plot_comparison(result, tmp_path / "overlay.png").axes[0].get_ylabel() == "CH1 = x (V)"
 
 
 def test_swapped_probes_fail_in_chaos(board, capture):
-    result = compare(LORENZ, capture, channels={"CH1": "y", "CH2": "x"}, board=board)
+    result = compare(LORENZ, capture, channels={"CH1": "y", "CH2": "x"}, board=board.scaling)
     assert not result.passed
     assert "swapped" in result.notes[-1]
 
@@ -152,7 +152,24 @@ def test_swapped_probes_fail_in_chaos(board, capture):
 def test_a_resistor_ten_times_off_fails(board, role, factor):
     part = next(part for part in board.parts if part.kind == "R" and part.role == role)
     wrong = probed(board, "x", changes={part.ref: factor * part.value})
-    assert not compare(LORENZ, wrong, channels={"CH1": "x"}, board=board).passed
+    assert not compare(LORENZ, wrong, channels={"CH1": "x"}, board=board.scaling).passed
+
+
+def test_a_pass_that_needs_a_sensitive_models_tolerance_says_so():
+    """Rössler's x and y look much alike."""
+    equations = {"x": "-y - z", "y": "x + 0.2*y", "z": "0.2 + z*(x - 5.7)"}
+    model = Model("rossler", equations=equations, start={"x": 1, "y": 1, "z": 0}, stop=200)
+
+    def rates(t, s):
+        return -s[1] - s[2], s[0] + 0.2 * s[1], 0.2 + s[2] * (s[0] - 5.7)
+
+    time = np.linspace(60, 200, 4000)
+    capture = oscilloscope(time, 0.7 * solve_ivp(rates, (0, 200), (1, 1, 0), t_eval=time, rtol=1e-8).y[0])
+    right, wrong = (
+        compare(model, capture, channels={"CH1": state}, scales={state: 0.7}, time_unit=1) for state in "xy"
+    )
+    assert right and not right.notes
+    assert not wrong or "passes only because" in wrong.notes[-1]
 
 
 def test_an_orbit_of_the_attractor_is_not_chaos():
@@ -180,25 +197,49 @@ def test_an_orbit_of_the_attractor_is_not_chaos():
         ({"channels": {}}, "--channel CH1=x"),
         ({"channels": XY, "scales": {"x": 0}}, "scale of x is 0"),
         ({"channels": XY, "scales": {"z": 1}}, "Probed: x, y"),
+        ({"channels": XY, "tolerance": 10}, "0.1 is 10%"),
+        ({"channels": {3: "x"}}, 'unknown channel "3"'),
+        ({"channels": XY, "interval": "1us"}, "a trajectory has its times"),
+        ({"channels": XY, "units": {"V0": 1}}, "a board has its own volts"),
+        ({"channels": XY, "presett": "a"}, 'Did you mean "preset"'),
     ],
 )
 def test_bad_wiring_is_named(board, capture, options, cause):
     with pytest.raises(InputError, match=cause):
-        compare(LORENZ, capture, board=board, **options)
+        compare(LORENZ, capture, board=board.scaling, **options)
 
 
-def test_another_systems_board_is_refused(board, capture):
-    with pytest.raises(InputError, match="made for chua"):
-        compare(LORENZ, capture, channels=XY, board=replace(board.scaling, system="chua"))
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [({"system": "chua"}, "made for chua"), ({"parameters": {"rho": 28}}, "another version .* had rho")],
+)
+def test_another_systems_board_is_refused(board, capture, change, cause):
+    with pytest.raises(InputError, match=cause):
+        compare(LORENZ, capture, channels=XY, board=replace(board.scaling, **change))
 
 
-def test_the_commands(board, capture, tmp_path):
+def test_the_result_of_build_board_gives_the_scaling_and_its_absence_is_pointed_out():
+    built = build_board(VAN_DER_POL, time_unit="3ms", rails=9, trials=0)
+    time = np.linspace(131, 171, 3000)
+    capture = oscilloscope(time * 3e-3, built.probes["x"].volts_per_unit * oscillator()(time)[0])
+    options = {"channels": {"CH1": "x"}, "tolerance": 0.1}
+    assert compare(VAN_DER_POL, capture, board=built, **options)
+    forgotten = compare(VAN_DER_POL, capture, time_unit="3ms", **options)
+    assert not forgotten and "give --board" in forgotten.notes[0]
+
+
+def test_a_model_without_a_board_asks_for_the_scaling(capture):
+    stairs = Model("stairs", equations={"x": "1 - 0.1*floor(x)"}, start={"x": 0}, stop=5)
+    with pytest.raises(InputError, match="give --time-unit, and --scale"):
+        compare(stairs, capture, channels={"CH1": "x"})
+
+
+def test_the_commands(board, capture, tmp_path, monkeypatch):
     def spicegen(*arguments):
-        program = "from spicegen.cli.main import main; main()"
-        command = [sys.executable, "-c", program, *map(str, arguments), "--json"]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        return done.returncode, json.loads(done.stdout or "null")
+        done = CliRunner().invoke(app, [*map(str, arguments), "--json"], catch_exceptions=False)
+        return done.exit_code, json.loads(done.stdout)
 
+    monkeypatch.chdir(tmp_path)
     capture.save(tmp_path / "scope.csv")
     (tmp_path / "board.json").write_text(board.scaling.to_json())
     status, summary = spicegen("capture", "scope.csv")
@@ -213,4 +254,7 @@ def test_the_commands(board, capture, tmp_path):
     status, result = spicegen("compare", LORENZ, "scope.csv", "--channel", "CH1=z", "--board", ".")
     assert (status, result["passed"]) == (1, False)
     assert result["error"] > result["tolerance"]
-    assert spicegen("capture", "board.json") == (2, None)
+    with pytest.raises(InputError, match="Save it as CSV"):
+        spicegen("capture", "board.json")
+    with pytest.raises(InputError, match="given twice"):
+        spicegen("compare", LORENZ, "scope.csv", "--channel", "CH1=x", "--channel", "CH1=y")
