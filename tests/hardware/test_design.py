@@ -112,9 +112,17 @@ def test_rails_as_people_type_them(rails):
     assert Hardware.choose(rails, "TL074", "E96").rails == 12
 
 
-@pytest.mark.parametrize("values", [{"omega": 0}, {"a": 6}], ids=["steady drive", "battery past the rails"])
-def test_neuron_emulator_at_the_ends_of_its_values(values):
-    result = check_ideal(design_board("fhn-neuron", emulator=True, parameters=values, stop=10))
+@pytest.mark.parametrize(
+    ("system", "values"),
+    [
+        ("fhn-neuron", {"omega": 0}),
+        ("fhn-neuron", {"a": 6}),
+        ("neuromuscular", {"lam": 0.02}),
+        ("neuromuscular", {"lam": 1, "beta": 0.1}),
+    ],
+)
+def test_emulators_far_from_their_usual_values(system, values):
+    result = check_ideal(design_board(system, emulator=True, parameters=values, stop=25))
     assert result.passed, str(result)
 
 

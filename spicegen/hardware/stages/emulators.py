@@ -5,6 +5,7 @@ current source: the resistor then holds only the product.
 """
 
 import math
+from itertools import pairwise
 
 from spicegen.core.errors import InputError, shorten
 from spicegen.core.quantities import format_quantity
@@ -31,6 +32,7 @@ from spicegen.systems.catalog import load_system
 from spicegen.systems.system import System
 
 _MOST_GENERATOR_VOLTS = 10.0
+_MOST_IN_SERIES = 10
 _MEMRISTOR_VALUES = ("lam", "alpha", "beta")
 
 
@@ -156,7 +158,7 @@ def _memristor(owner: System, hardware: Hardware, seconds: float) -> Board:
     reference = solve(model, tolerance=REFERENCE_TOLERANCE)
     v0 = coarse_down(0.5 * hardware.signal_volts / amplitude)
     flux_volts = coarse_down(HEADROOM * hardware.signal_volts / abs(reference["phi"]).max())
-    rho = nearest(hardware.series, min(MOST_OHMS * lam * alpha, 1e5))
+    rho = nearest(hardware.series, min(max(MOST_OHMS * lam * alpha, 1e4), 1e5))
     farads = nearest("E12", seconds * v0 / flux_volts / 5e4)
 
     shop = Workshop(hardware)
@@ -164,7 +166,10 @@ def _memristor(owner: System, hardware: Hardware, seconds: float) -> Board:
     phi, square, junction, held = map(shop.net, ("phi", "square", "phi_sum", "phi_start"))
     connector = shop.add("input", (drive, GROUND), "generator", signal=False)
     shop.resistor(drive, a, rho, "test source")
-    shop.resistor(a, b, rho / (lam * alpha), "constant conductance")
+    constant = rho / (lam * alpha)
+    count = min(math.ceil(constant / (1.01 * MOST_OHMS)), _MOST_IN_SERIES)
+    for first, second in pairwise((a, *(shop.net("mid") for _ in range(count - 1)), b)):
+        shop.resistor(first, second, constant / count, "constant conductance")
     shop.resistor(b, GROUND, rho, "test load")
     for terminal in (a, b):
         shop.probe(terminal, f"terminal {terminal}")
