@@ -61,7 +61,6 @@ def test_a_model_that_is_only_a_phase_is_probed_by_its_sine(tmp_path):
         ({"trials": "2.5"}, "trials is 2.5"),
         ({"seed": -1}, "seed is -1"),
         ({"trials": 0, "seed": 1}, "seed is for the Monte Carlo"),
-        ({"trials": 0, "jobs": 1}, "jobs is for the Monte Carlo"),
         ({"units": {"V0": 2}}, "a board has its own volts"),
         ({"opamp_model": "absent.lib"}, "cannot read absent.lib"),
         ({"time_unit": "1V"}, "time unit"),

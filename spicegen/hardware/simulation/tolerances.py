@@ -48,9 +48,8 @@ class Trials:
             job_count(jobs),
         )
         TRIALS.check(chosen.count or 0, "Ask for fewer")
-        for name, value in {"seed": seed, "jobs": jobs}.items():
-            if chosen.count == 0 and value is not None:
-                raise InputError(f"{name} is for the Monte Carlo, which 0 trials skip. Leave it out.")
+        if chosen.count == 0 and seed is not None:
+            raise InputError("seed is for the Monte Carlo, which 0 trials skip. Leave it out.")
         return chosen
 
 
