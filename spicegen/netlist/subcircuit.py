@@ -13,7 +13,7 @@ from sympy import Expr, Symbol
 from spicegen.circuit.law import I, Law, V
 from spicegen.core.evaluation import evaluate
 from spicegen.core.rendering import to_text
-from spicegen.core.symbolic import TIME, Maximum, Minimum, Where, clamp
+from spicegen.core.symbolic import TIME, Floor, Maximum, Minimum, Where, clamp
 from spicegen.netlist.dialects import Dialect
 from spicegen.netlist.dialects.base import RESERVED
 from spicegen.netlist.formulas import SpiceRenderer, fold_constants
@@ -24,7 +24,7 @@ PREFIX = "sg_"
 _STOP_TIME = sympy.Rational(1, 20_000)  # How fast a state is stopped at its bound, in time scales.
 _OVERSHOOT = sympy.Rational(1, 100)
 _CAPTURE = sympy.Rational(1, 10**10)
-_STEEP_RATE_PER_VOLT = 10**8  # Keeps the rounding in such a rate below the tolerance of Newton's method.
+_RATE_PER_VOLT = 10**8  # Keeps the rounding in a rate below the tolerance of Newton's method.
 _PORT_GAIN = 10**10
 _GATE_EDGE = sympy.Rational(1, 10**5)
 
@@ -205,13 +205,24 @@ class _Writer:
         if key in self.law.bounds:
             low, high = (None if end is None else end / scale for end in self._own(self.law.bounds[key]))
             charging = self._held(charging, voltage, low, high, name)
+        # A jump on a node of its own would keep Newton's method from settling.
+        is_continuous = key in self.law.bounds or not charging.has(Where, Floor)
+        if self.terminals and is_continuous and self._linear(charging) is None:
+            charging = self._by_way_of_a_voltage(charging, name)
         self._source(name, "0", node, "I", charging)
+
+    def _by_way_of_a_voltage(self, current: Expr, name: str) -> Expr:
+        """From version 47, ngspice wants each behavioural current to settle within abstol. That suits the
+        circuit's own currents, and can be far below the rounding in a state's."""
+        feed = self.pool.claim(f"{name}_feed")
+        self._source(self.elements.claim(feed), feed, "0", "V", current / _RATE_PER_VOLT)
+        return _RATE_PER_VOLT * self._probe(f"v({feed})", f"{feed} 0")
 
     def _held(self, charging: Expr, voltage: Symbol, low: Expr | None, high: Expr | None, name: str) -> Expr:
         """A current that stops the node at its bounds. While it is pushed, it settles slightly beyond them,
         so that the law, which sees the state clamped, gets the bound itself without an exponential tail."""
         node = self.pool.claim(f"{name}_rate")
-        per_volt = 1 if self.law.threshold_width is None else _STEEP_RATE_PER_VOLT
+        per_volt = 1 if self.law.threshold_width is None else _RATE_PER_VOLT
         self._source(self.elements.claim(node), node, "0", "V", charging / per_volt)
         held = free = self._probe(f"v({node})") * per_volt
         if high is not None:
