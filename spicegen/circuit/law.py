@@ -3,7 +3,7 @@
 import inspect
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from sympy import Expr, Symbol
@@ -35,6 +35,7 @@ class State:
 
     unit: str = ""
     meaning: str = ""
+    _: KW_ONLY
     start: Formula = 0.0
     scale: Formula | None = None
     bounds: tuple[Formula | None, Formula | None] = (None, None)

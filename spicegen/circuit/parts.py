@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Self, TypeAlias
 
 import sympy
@@ -33,6 +33,7 @@ class Parameter:
     default: float | None = None
     unit: str = ""
     meaning: str = ""
+    _: KW_ONLY
     above: float | None = None
     at_least: float | None = None
     at_most: float | None = None

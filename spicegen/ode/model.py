@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -28,7 +28,7 @@ class Jump:
     """At `time`, a formula in the parameters, each of `states` is set to its formula."""
 
     time: Formula
-    states: Mapping[str, Formula] = field(default_factory=dict)
+    states: Mapping[str, Formula]
 
 
 class Model:
