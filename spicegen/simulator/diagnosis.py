@@ -8,7 +8,7 @@ from spicegen.core.errors import NetlistError, SimulationError
 _ABORTED = re.compile(r"timestep too small|simulation\(s\) aborted|^doAnalyses:|simulation interrupted", re.I)
 _REFUSED = re.compile(
     r"^\s*(?:fatal )?error\b(?!\s+[-+0-9])|^fatal:|unknown (?:subckt|parameter|device)|"
-    r"undefined (?:number|parameter)|"
+    r"undefined (?:number|parameter)|^yyparse error|"
     r"^netlist line no|circuit not parsed|could not find a valid modelname|^mismatch(?::| of)",
     re.I,
 )
