@@ -99,7 +99,7 @@ def test_text_stays_text(cli, tmp_path):
         ("run myelin-neuron --engine ode --set C=-1uF", "C1's capacitance"),
         ("run fhn-neuron --stop 1e12", "limit on time steps"),
         ("run fhn-neuron --stop 1e12 --engine ode", "limit on time steps"),
-        ("run fhn-neuron -o a.xlsx", ".csv, .npz, .raw"),
+        ("run fhn-neuron -o a.xlsx", ".csv, .npz or .raw"),
         ("check", "--all"),
     ],
 )

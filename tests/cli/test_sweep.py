@@ -48,7 +48,7 @@ def test_a_model_file_with_a_failed_point_as_json_and_as_a_plot(tmp_path):
     ("arguments", "message"),
     [
         ("--vary A=0:1:3 --vary A=1:2:3", "varied twice"),
-        ("--vary A=0:1:3 -o a.txt", ".nc, .csv"),
+        ("--vary A=0:1:3 -o a.txt", ".nc or .csv"),
         ("--vary A=0:1:2 --vary a=0:1:2 --vary b=0:1:2 --plot a.png", "one or two varied names"),
     ],
 )

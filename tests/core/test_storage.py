@@ -161,7 +161,7 @@ def test_npz_header_cannot_claim_memory(tmp_path):
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_newer_format_is_refused(tmp_path, monkeypatch, suffix):
     with monkeypatch.context() as patch:
-        patch.setattr("spicegen.core.storage.FORMAT_VERSION", 2)
+        patch.setattr("spicegen.core.storage.description.FORMAT_VERSION", 2)
         save_run(trajectory(), tmp_path / f"run{suffix}")
     with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
         load_run(tmp_path / f"run{suffix}")

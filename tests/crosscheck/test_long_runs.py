@@ -98,7 +98,7 @@ def test_memory_does_not_follow_the_length(how):
             tracemalloc.stop()
 
     peak(1)
-    assert peak(500) < 1.5 * peak(100)
+    assert peak(250) < 1.3 * peak(85)
 
 
 def test_a_netlist_file_and_a_bare_circuit(tmp_path):

@@ -5,7 +5,6 @@ import xarray
 from spicegen.sweep.grid import Grid
 from spicegen.sweep.journal import Journal
 from spicegen.sweep.measures import Piece, Ragged
-from spicegen.sweep.plan import make_plan
 from spicegen.sweep.run import Sweep, run_sweep
 from spicegen.systems.catalog import load_system
 
@@ -48,10 +47,10 @@ def test_a_cache_that_cannot_be_written_does_no_harm(journal):
 def start(values="0.31:0.93:8", resume=True, engine="ode", **settings):
     system = load_system("fhn-neuron", **{"stop": 21} | settings)
     grid = Grid.of(system.model, {"omega": values})
-    return Sweep(make_plan(system, grid, engine=engine), grid, resume)
+    return Sweep(plan_for(system, grid, engine=engine), grid, resume)
 
 
-def test_points_survive_a_failed_delivery_and_serve_only_the_same_sweep():
+def test_points_survive_a_failed_delivery_and_serve_only_the_same_sweep(plan_for):
     with pytest.raises(OSError, match="full"), start(resume=False).results():
         raise OSError("the disk is full")
     assert start().resumed == 8

@@ -14,7 +14,6 @@ from spicegen.ode.model import Model, SpikeRule
 from spicegen.ode.solve import solve
 from spicegen.sweep.grid import Grid
 from spicegen.sweep.ode_engine import OdeEngine
-from spicegen.sweep.plan import make_plan
 from spicegen.sweep.run import run_sweep
 from spicegen.systems.catalog import load_system
 
@@ -199,7 +198,7 @@ def test_the_result_carries_its_settings():
         ({"A": [1]}, {"signal": "q"}, "unknown signal"),
         ({"A": [1]}, {"measure": "isi", "threshold": 0, "rearm": 1}, "above the threshold"),
         ({"A": [1]}, {"tolerance": 1}, "tolerance"),
-        ({"A": [1]}, {"step": 0.1}, "chooses its own steps"),
+        ({"A": [1]}, {"step": 0.1}, "step applies to the spice engine"),
         ({"A": [1]}, {"jobs": 0}, "jobs"),
     ],
 )
@@ -216,8 +215,8 @@ def test_too_many_points_are_refused_at_once(vary):
         run_sweep("fhn-neuron", vary)
 
 
-def test_a_finished_share_is_freed_without_the_garbage_collector():
-    plan = make_plan(load_system(RINGING), Grid.of(RINGING, {"w": "1:2:2000"}))
+def test_a_finished_share_is_freed_without_the_garbage_collector(plan_for):
+    plan = plan_for(load_system(RINGING), Grid.of(RINGING, {"w": "1:2:2000"}))
     engine, points = OdeEngine(plan), np.arange(2000)
     engine.warm_up()
     list(engine.run(points, np.ones((2000, 1))))
