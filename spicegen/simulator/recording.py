@@ -46,10 +46,9 @@ class Recording:
                     return
                 lines.append(line)
             self.start = file.tell()
-        text = b"".join(lines).decode(errors="replace")
-        header = read_header(
-            text.replace("Variables:\n", "\nVariables:\n")
-        )  # A long count overwrites a line end.
+        # A count of nine digits overwrites the end of its line.
+        text = b"".join(lines).replace(b"Variables:\n", b"\nVariables:\n")
+        header = read_header(text.decode(errors="replace"))
         self.names, self.point_bytes = header.variables, 8 * len(header.variables)
         self.points = (path.stat().st_size - self.start) // self.point_bytes
         self.is_cut_short = self.points != header.points

@@ -179,9 +179,8 @@ class System:
         """The circuit in SI units, at its start state, and its scaling."""
         start = self.model.start
         try:
-            circuit, scaling = self._checked(
-                self.build(namespace(self.model.parameters | self.unit_values, start))
-            )
+            values = namespace(self.model.parameters | self.unit_values, start)
+            circuit, scaling = self._checked(self.build(values))
             signals = {signal: start[state] * unit for state, (signal, unit) in scaling.states.items()}
             return circuit.taking(signals), scaling
         except (InputError, ArithmeticError) as error:
@@ -193,11 +192,8 @@ class System:
             ) from None
 
     def _checked(self, built: tuple[Circuit, Scaling]) -> tuple[Circuit, Scaling]:
-        if not (
-            isinstance(built, tuple | list)
-            and len(built) == 2
-            and all(map(isinstance, built, (Circuit, Scaling)))
-        ):
+        is_pair = isinstance(built, tuple | list) and len(built) == 2
+        if not (is_pair and isinstance(built[0], Circuit) and isinstance(built[1], Scaling)):
             raise InputError("its builder must return a Circuit and a Scaling, in that order.")
         scaling = built[1]
         if not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in scaling.states.values()):

@@ -44,13 +44,17 @@ def test_a_cache_that_cannot_be_written_does_no_harm(journal):
     journal.discard()
 
 
-def start(values="0.31:0.93:8", resume=True, engine="ode", **settings):
-    system = load_system("fhn-neuron", **{"stop": 21} | settings)
-    grid = Grid.of(system.model, {"omega": values})
-    return Sweep(plan_for(system, grid, engine=engine), grid, resume)
+@pytest.fixture
+def start(plan_for):
+    def sweep(values="0.31:0.93:8", resume=True, engine="ode", **settings):
+        system = load_system("fhn-neuron", **{"stop": 21} | settings)
+        grid = Grid.of(system.model, {"omega": values})
+        return Sweep(plan_for(system, grid, engine=engine), grid, resume)
+
+    return sweep
 
 
-def test_points_survive_a_failed_delivery_and_serve_only_the_same_sweep(plan_for):
+def test_points_survive_a_failed_delivery_and_serve_only_the_same_sweep(start):
     with pytest.raises(OSError, match="full"), start(resume=False).results():
         raise OSError("the disk is full")
     assert start().resumed == 8
