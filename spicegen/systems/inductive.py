@@ -157,4 +157,5 @@ def inductive_neuron_adaptive() -> System:
         description="the same, with sigma falling while the memristor holds much of the energy",
         source=SOURCE,
         pace=_pace,
+        reltol=3e-9,  # Only the error control finds the moments at which the gate opens and shuts.
     )
