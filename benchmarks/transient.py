@@ -1,7 +1,10 @@
 """A warm run from Python against `ngspice -b`, memory over 1,000 runs, and the cost of a longer run."""
 
 import subprocess
+import sys
 import tempfile
+import time
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -50,8 +53,27 @@ def length() -> None:
         print(f"ten times the run length on the {engine} engine: {long / short:.1f} times the time")
 
 
+def peak_memory(*arguments: str) -> float:
+    """Of the command and its worker together, in megabytes."""
+    command, peak = psutil.Popen([sys.executable, "-m", "spicegen", *arguments], stdout=subprocess.DEVNULL), 0
+    while command.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, sum(each.memory_info().rss for each in (command, *command.children())))
+        time.sleep(0.01)
+    return peak / 1e6
+
+
+def long_runs() -> None:
+    thinned = ("--signals", "x", "--sample", "10")
+    for engine, kept in (("spice", ()), ("spice", thinned), ("ode", ()), ("ode", thinned)):
+        run = ("run", "neuromuscular", "--engine", engine, *kept)
+        short, long = (peak_memory(*run, "--stop", stop) for stop in ("2000", "20000"))
+        print(f"{' '.join(run)}: {short:.0f} MB, and {long:.0f} MB for ten times the length")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as place:
         against_batch_mode(Path(place))
     memory()
     length()
+    long_runs()
