@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
@@ -9,7 +10,7 @@ from spicegen.analysis.panels import envelope
 from spicegen.analysis.signals import signal_name
 from spicegen.core.errors import InputError
 from spicegen.core.files import PathLike
-from spicegen.core.trajectory import Trajectory
+from spicegen.core.trajectory import Array, Trajectory
 from spicegen.report.figures import COLOURS, new_figure, plain, save_figure, signal_label, time_label
 
 MOST_PANELS = 10
@@ -47,12 +48,15 @@ def plot(
     panels = stacked_axes(figure.add_subfigure(columns[:2] if len(names) > 1 else columns[:]), run, names)
     for axes, name in zip(panels, names, strict=True):
         axes.plot(*envelope(run.time, run[name]), color=COLOURS[0], linewidth=0.9)
+        axes.set_ylim(_limits_at_rest(run[name]))
     if len(names) > 1:
         portrait = figure.add_subfigure(columns[2]).add_subplot(box_aspect=1, anchor="N")
         portrait.plot(run[names[0]], run[names[1]], color=COLOURS[1], linewidth=0.5)
         portrait.set_xlabel(signal_label(names[0], run.units))
         portrait.set_ylabel(signal_label(names[1], run.units))
+        portrait.set(xlim=_limits_at_rest(run[names[0]]), ylim=_limits_at_rest(run[names[1]]))
         portrait.tick_params(labelsize="small")
+        portrait.locator_params(axis="x", nbins=4)
     info = run.info
     engine = {"spice": "ngspice", "ode": "reference solver"}.get(info.get("engine", ""))
     left_out = len(names) < len(wanted) and f"the first {len(names)} of {len(wanted)} signals"
@@ -61,3 +65,9 @@ def plot(
     if path is not None:
         save_figure(figure, path)
     return figure
+
+
+def _limits_at_rest(values: Array) -> tuple[float, float] | None:
+    """For a signal that moves only in its last digits, which would be drawn as if they were steps."""
+    level = float(values[0])
+    return (level - abs(level) / 20, level + abs(level) / 20) if np.ptp(values) < 1e-6 * abs(level) else None

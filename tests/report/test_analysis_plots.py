@@ -41,6 +41,14 @@ def test_a_spike_of_one_sample_survives_the_thinning():
     assert (drawn.max(), drawn.min()) == (5, -3)
 
 
+def test_rounding_is_not_magnified_and_signals_that_are_left_out_are_counted():
+    signals = {"still": 2 + 1e-11 * TIME} | {f"x{k}": k + np.sin(TIME) for k in range(11)}
+    figure = plot(Trajectory(TIME, signals))
+    assert figure.axes[0].get_ylim() == pytest.approx((1.9, 2.1))
+    assert figure.axes[1].get_ylim() == pytest.approx((-1.1, 1.1))
+    assert figure.get_suptitle() == "the first 10 of 12 signals"
+
+
 def test_a_portrait_has_arrows_along_the_flow_and_its_fixed_point():
     [axes] = plots.plot_portrait(solve(OSCILLATOR), "x", "v", model=OSCILLATOR).axes
     [arrows] = axes.collections
