@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import integrate, optimize
+from scipy import integrate
 
 from spicegen.core.limits import TIME_STEPS
 from spicegen.core.symbolic import TIME
 from spicegen.core.trajectory import Array
+from spicegen.ode.crossing import Watch
 from spicegen.ode.failures import blow_up, sliding
 from spicegen.ode.model import Model
 from spicegen.ode.schedule import apply_jumps, jump_times
@@ -27,7 +28,6 @@ METHODS = {
 }
 _WITH_JACOBIAN = ("lsoda", "radau", "bdf")
 _LARGEST_JACOBIAN = 40  # Beyond this many states, deriving it costs more than differencing.
-_PROBES = np.array([0.25, 0.5, 0.75, 1.0])  # A guard can cross and return within one step.
 _CHATTER_EVENTS = 2000
 _WIDEST_DEADBAND = 2.0**18
 _IDLE_STEPS = 1000
@@ -130,6 +130,7 @@ class Integration:
             max_step=self.longest,
             **options,
         )
+        watch = Watch(self.switched, self.parameters, origin, modes, self.deadband, self._allowed_error)
         watched, idle, most_steps = not all(self.switched.is_timed), 0, TIME_STEPS.value
 
         def between(times: Array) -> Array:
@@ -144,58 +145,13 @@ class Integration:
                 raise blow_up(self.model, origin + before, state, self.scales, solver.y)
             if self.step_count > most_steps:
                 TIME_STEPS.check(self.step_count, "Shorten the run")
-            if watched and (event := self._first_change(solver, origin, before, modes)):
+            if watched and (event := watch.first_change(solver.dense_output(), before, solver.t)):
                 yield Step(origin + event[0], np.clip(event[1], self.low, self.high), between)
                 return
             yield Step(end if solver.t == length else origin + solver.t, solver.y, between)
 
-    def _first_change(self, solver: Any, origin: float, before: float, modes: list[float]) -> Any:
-        """The elapsed time and the state just past the first change of mode in the last step, if any."""
-        switched, dense = self.switched, solver.dense_output()
-
-        def guards(elapsed: float, state: Array) -> list[float]:
-            return switched.evaluate_guards((origin + elapsed,), state.tolist(), self.parameters, modes)
-
-        def levels_passed(elapsed: float, state: Array) -> dict[int, float]:
-            """The level that each guard has passed, beyond rounding, to leave its mode."""
-            values = guards(elapsed, state)
-            now = switched.modes_from(values)
-            if now == modes:
-                return {}
-            rounding = switched.evaluate_rounding((origin + elapsed,), state.tolist(), self.parameters, modes)
-            passed = {}
-            for k, mode in enumerate(modes):
-                if now[k] != mode and not switched.is_timed[k]:
-                    rising = now[k] > mode
-                    threshold = mode + rising if switched.is_floor[k] else 0.0
-                    level = threshold + (2 * rising - 1) * rounding[k] * self.deadband
-                    if (values[k] > level) == rising:
-                        passed[k] = level
-            return passed
-
-        probes = before + (solver.t - before) * _PROBES
-        for after, state in zip(probes.tolist(), dense(probes).T, strict=True):
-            if passed := levels_passed(after, state):
-                break
-            before = after
-        else:
-            return None
-        first = after
-        for k, level in passed.items():
-
-            def excess(elapsed: float, k: int = k, level: float = level) -> float:
-                return guards(elapsed, dense(elapsed))[k] - level
-
-            if excess(before) * excess(after) < 0:
-                first = min(
-                    first, optimize.brentq(excess, before, after, xtol=1e-300, rtol=1e-15, disp=False)
-                )
-            else:  # It began on the threshold itself.
-                first = before
-        nudge = max(math.ulp(first), 1e-13 * (after - before))
-        while first < after and not levels_passed(first, dense(first)):
-            first, nudge = min(after, first + nudge), 4 * nudge
-        return first, dense(first)
+    def _allowed_error(self, state: Array) -> Array:
+        return self.tolerance * np.abs(state) + self.absolute
 
     def smooth_run(self, times: Array, state: Array, modes: list[float]) -> Array | None:
         """The states at `times` by LSODA's own loop, which is several times faster than stepping it.

@@ -236,8 +236,12 @@ class Model:
     def zero_parameters(self) -> tuple[str, ...]:
         return tuple(name for name, value in self.parameters.items() if value == 0)
 
+    @property
+    def clamps(self) -> dict[Symbol, Expr]:
+        """What stands in `rates` for each bounded state."""
+        return {Symbol(name): clamp(Symbol(name), *ends) for name, ends in self.bounds.items()}
+
     def _rate(self, state: str) -> Expr:
-        clamped = {Symbol(name): clamp(Symbol(name), *ends) for name, ends in self.bounds.items()}
         try:
             rate = self.equations[state].xreplace(
                 {Symbol(name): sympy.S.Zero for name in self.zero_parameters}
@@ -253,7 +257,7 @@ class Model:
                 f"{self.name}, equation {state}: it has no value with {' and '.join(culprits)} at 0. "
                 "Give a value that is not zero."
             )
-        return held(rate.xreplace(clamped), Symbol(state), *self.bounds.get(state, (None, None)))
+        return held(rate.xreplace(self.clamps), Symbol(state), *self.bounds.get(state, (None, None)))
 
     def formula_of(self, signal: str) -> Expr:
         """Of a state, an output or an energy."""

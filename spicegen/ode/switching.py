@@ -1,51 +1,32 @@
-"""A model's discontinuities as modes. With the modes frozen the equations are smooth, so a solver can
+"""A model's switches and kinks as modes. With the modes frozen the equations are smooth, so a solver can
 integrate up to the next change of mode, and start afresh there."""
 
 import math
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cached_property
 
 import sympy
-from sympy import Expr, Symbol
+from sympy import Expr
 
 from spicegen.core.evaluation import Evaluator
-from spicegen.core.symbolic import TIME, Absolute, Floor, Maximum, Minimum, Where, is_never_negative
+from spicegen.core.symbolic import TIME, Absolute
+from spicegen.ode.freezing import Freezing
 from spicegen.ode.model import Model
 
 
 class Switched:
-    """`rates` in terms of `modes`. A `Where` has mode 1 or 0; a `Floor` has its value as its mode."""
+    """The model's rates, then `others`, in terms of `modes`. A `Floor` has its value as its mode; any other
+    switch has 1 or 0."""
 
-    def __init__(
-        self,
-        rates: Sequence[Expr],
-        states: Sequence[Symbol],
-        parameters: Sequence[Symbol],
-        releases: bool = False,
-    ) -> None:
-        found: dict[tuple[Expr, bool], Symbol] = {}
-
-        @cache
-        def freeze(node: Expr) -> Expr:
-            if not node.args:
-                return node
-            parts = [freeze(part) for part in node.args]
-            if releases and isinstance(node, Maximum | Minimum) and node.args[1] == 0:
-                # A state leaves its bound at an event too, or a step across that kink would lift it early.
-                pushing = parts[0] if isinstance(node, Maximum) else -parts[0]
-                return Where(found.setdefault((pushing, False), sympy.Dummy()), parts[0], 0)
-            if not isinstance(node, Where | Floor):
-                return node if parts == list(node.args) else node.func(*parts)
-            mode = found.setdefault((parts[0], isinstance(node, Floor)), sympy.Dummy())
-            if isinstance(node, Floor):
-                return mode
-            return Where(mode, *(_continued(branch, Where(*parts), states) for branch in parts[1:]))
-
-        self.rates = [freeze(rate) for rate in rates]
+    def __init__(self, model: Model, others: Sequence[Expr] = ()) -> None:
+        states, parameters, freeze = model.state_symbols, model.parameter_symbols, Freezing(model)
+        self.rates = [freeze(rate) for rate in (*model.rates, *others)]
+        found = freeze.modes
         self.modes = list(found.values())
         self.guards = [guard for guard, _ in found]
         """Inner guards come first; an outer one may use their modes."""
         self.is_floor = [is_floor for _, is_floor in found]
+        self.is_kink = [mode not in freeze.abrupt for mode in self.modes]
         self.is_timed = [
             guard.free_symbols.isdisjoint(states) and not guard.diff(TIME).has(TIME) for guard in self.guards
         ]
@@ -69,9 +50,7 @@ class Switched:
     def of(model: Model) -> "Switched":
         key = "switched", model.zero_parameters
         if key not in model.cache:
-            model.cache[key] = Switched(
-                model.rates, model.state_symbols, model.parameter_symbols, releases=True
-            )
+            model.cache[key] = Switched(model)
         return model.cache[key]
 
     @cached_property
@@ -80,6 +59,12 @@ class Switched:
         zero = sympy.S.Zero
         entries = [f.diff(s) if s in f.free_symbols else zero for f in self.rates for s in self._states]
         return Evaluator(entries, *self._arguments)
+
+    @cached_property
+    def evaluate_angles(self) -> Evaluator | None:
+        """The arguments of the sines and cosines in the guards, if there are any."""
+        angles = {wave.args[0] for guard in self.guards for wave in guard.atoms(sympy.sin, sympy.cos)}
+        return Evaluator(list(angles), *self._arguments) if angles else None
 
     @cached_property
     def keeps_sign(self) -> list[bool]:
@@ -122,17 +107,3 @@ class Switched:
                 level = mode + (slope > 0) if is_floor else 0.0
                 waits.append((level - guard) / slope)
         return time + min(wait for wait in waits if not math.isnan(wait))
-
-
-def _continued(branch: Expr, switch: Expr, states: Sequence[Symbol]) -> Expr:
-    """A solver tries states past a threshold before it has found it. A branch that has no value there, as in
-    where(x > 0, sqrt(x), 0), gives way to the switch itself."""
-    if not isinstance(switch, Where):
-        return branch
-    watched = switch.args[0].free_symbols & {*states, TIME}
-    limited = [part.args[0] for part in branch.atoms(sympy.log)]
-    limited += [1 - part.args[0] ** 2 for part in branch.atoms(sympy.asin, sympy.acos)]
-    limited += [power.base for power in branch.atoms(sympy.Pow) if not power.exp.is_integer]
-    if all(watched.isdisjoint(part.free_symbols) or is_never_negative(part) for part in limited):
-        return branch
-    return Where(Absolute(branch) + 1, branch, switch)  # The guard fails only for nan.

@@ -169,6 +169,7 @@ class Batch:
             result_width=width,
             milestone_count=len(milestones),
             rounds=max(1, _WORK_PER_CALL // (components + 4)),
+            retakes=not facts["order"],  # A Taylor series has no stages.
             event_room=_RECORDS,
             transient=controls.transient,
             watch_from=0 if facts["floors"] or request.spike_signal is not None else controls.transient,

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import sympy
 from sympy import Expr, Symbol
 
-from spicegen.core.symbolic import TIME, from_sympy
+from spicegen.core.symbolic import TIME, Absolute, Where, from_sympy
 from spicegen.ode.compiled.request import Request
 from spicegen.ode.model import Model
 from spicegen.ode.switching import Switched
@@ -21,9 +21,7 @@ class Extended:
         self.model, self.states = model, list(model.state_symbols)
         size, integrals = len(self.states), len(request.integrands)
         watched = [signal for signal in request.signals if signal not in self.states]
-        switched = Switched(
-            [*model.rates, *request.integrands, *watched], self.states, model.parameter_symbols
-        )
+        switched = Switched(model, [*request.integrands, *watched])
         # Names with a space cannot be a user's, and unlike dummies they sort alike in every process.
         self.modes = [Symbol(f"mode {k}") for k in range(len(switched.modes))]
         named = dict(zip(switched.modes, self.modes, strict=True))
@@ -46,7 +44,7 @@ class Extended:
             *self.state_rates,
             *(self.along(rate, vector) for vector in self.tangents for rate in self.state_rates),
             *self.integrands,
-            *map(self.rate_of, self.observed),
+            *(self._finite(self.rate_of(formula)) for formula in self.observed),
         ]
         first_watched = len(self.rates) - len(watched)
         self.signal_components = [
@@ -66,6 +64,12 @@ class Extended:
 
     def rate_of(self, expression: Expr) -> Expr:
         return self.along(expression, self.state_rates) + derivative(expression, TIME)
+
+    def _finite(self, rate: Expr) -> Expr:
+        """The rate of a guard such as 1 - sqrt(x) has no value while x rests at 0, but the run goes on."""
+        bases = (power.base for power in rate.atoms(sympy.Pow) if not power.exp.is_nonnegative)
+        is_singular = any(base.has(TIME, *self.states) for base in bases)
+        return Where(1e300 - Absolute(rate), rate, 0) if is_singular else rate
 
 
 def derivative(expression: Expr, variable: Symbol) -> Expr:

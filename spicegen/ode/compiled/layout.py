@@ -78,7 +78,7 @@ JOB = _record(
     "work lanes inputs results milestones events samples times scratch is_floor most_attempts "
     # Components, in this order: states, tangent vectors, integrals, guards, signals.
     "states vectors integrals guards components parameters peak_signal spike_signal "
-    "points started finished result_width milestone_count rounds wants_implicit "
+    "points started finished result_width milestone_count rounds wants_implicit retakes "
     "event_count event_room sample_count sample_room time_count",
     "transient watch_from threshold rearm prominence tangent_slack implicit_cost",
 )

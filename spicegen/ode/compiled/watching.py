@@ -21,6 +21,8 @@ def watch(job: Record) -> None:
         if lane.point < 0 or column[at.ACCEPTED] == 0 or column[at.TIME] < job.watch_from:
             continue
         end = _cut_at_switch(job, lane, column) if job.guards else 1.0
+        if column[at.ACCEPTED] == 0:
+            continue
         if job.spike_signal >= 0:
             _find_spikes(job, lane, column, end)
         if job.peak_signal >= 0 and column[at.TIME] >= job.transient:
@@ -97,7 +99,8 @@ def _next_turn(rows: Doubles, place: float, end: float) -> float:
 
 @compiled
 def _cut_at_switch(job: Record, lane: Record, column: Doubles) -> float:
-    """Ends the step just past the first change of mode, if there is one, and gives that place."""
+    """Ends the step just past the first change of mode, if there is one, and gives that place. A step that
+    lies mostly beyond it may be rejected instead."""
     end, crossed = 1.0, 0
     for guard in range(job.guards):
         rows = component(column, job.states * (1 + job.vectors) + job.integrals + guard)
@@ -115,6 +118,11 @@ def _cut_at_switch(job: Record, lane: Record, column: Doubles) -> float:
                 end, crossed = _root(rows, _CURVE, level, place, turn), guard + 1
                 break
             place = turn
+    if job.retakes and 1e-6 < end < 0.5:
+        # Most stages lay past the switch, where a clamped rate is flat and says nothing of what came before.
+        column[at.ACCEPTED] = 0.0
+        column[at.STEP] = lane.implicit_step = 1.1 * end * column[at.TRIED]
+        return end
     repeated, lane.cut_guard = crossed == lane.cut_guard, crossed
     if not crossed:
         return 1.0

@@ -1,0 +1,83 @@
+"""Rewrites each switch and kink in a formula as a choice by a mode, and collects the modes' guards."""
+
+import sympy
+from sympy import Expr, Symbol
+
+from spicegen.core.symbolic import TIME, Absolute, Floor, Maximum, Minimum, Where, is_never_negative
+from spicegen.ode.model import Model
+
+
+class Freezing:
+    """`modes` maps each guard, and whether it is a floor's, to its mode. Inner guards come first."""
+
+    def __init__(self, model: Model) -> None:
+        self.modes: dict[tuple[Expr, bool], Symbol] = {}
+        self.abrupt: set[Symbol] = set()
+        """The modes that can make a formula jump. The others are kinks alone."""
+        self._moving = {*model.state_symbols, TIME}
+        # A clamp's kinks are the bounds, which have guards already.
+        self._done = {(node, whole): node for node in model.clamps.values() for whole in (False, True)}
+
+    def __call__(self, node: Expr, whole: bool = False) -> Expr:
+        """A kink that is left `whole` is still located, but is not continued past its corner: the root in
+        sqrt(max(x, 0)) would have no value there."""
+        if (node, whole) not in self._done:
+            self._done[node, whole] = self._freeze(node, whole) if node.args else node
+        return self._done[node, whole]
+
+    def _freeze(self, node: Expr, whole: bool) -> Expr:
+        is_partial = bool(_domain(node)) or (node.is_Pow and not node.exp.is_nonnegative)
+        parts = [self(part, whole or is_partial) for part in node.args]
+        if isinstance(node, Floor):
+            return self._mode(parts[0], is_floor=True)
+        if isinstance(node, Where):
+            return Where(self._mode(parts[0]), *(self._continued(part, Where(*parts)) for part in parts[1:]))
+        if isinstance(node, Maximum | Minimum | Absolute):
+            guard, *branches = _as_switch(node, parts)
+            if guard.free_symbols & self._moving:
+                mode = self._mode(guard, is_kink=True)
+                if not whole:
+                    frozen = Where(mode, *branches)
+                    return _if_defined(guard, frozen, guard) if _limits(guard) else frozen
+        return node if parts == list(node.args) else node.func(*parts)
+
+    def _mode(self, guard: Expr, is_floor: bool = False, is_kink: bool = False) -> Symbol:
+        mode = self.modes.setdefault((guard, is_floor), sympy.Dummy())
+        if not is_kink:
+            self.abrupt.add(mode)
+        return mode
+
+    def _continued(self, branch: Expr, switch: Expr) -> Expr:
+        """A solver tries states past a threshold before it has found it. A branch that has no value there,
+        as in where(x > 0, sqrt(x), 0), gives way to the switch itself."""
+        if not isinstance(switch, Where):
+            return branch
+        watched = switch.args[0].free_symbols & self._moving
+        if all(watched.isdisjoint(part.free_symbols) for part in _limits(branch)):
+            return branch
+        return _if_defined(branch, branch, switch)
+
+
+def _as_switch(kink: Expr, parts: list[Expr]) -> tuple[Expr, Expr, Expr]:
+    """Its guard, its value while that is positive, and its other value."""
+    if isinstance(kink, Absolute):
+        return parts[0], parts[0], -parts[0]
+    first, second = parts
+    return first - second if isinstance(kink, Maximum) else second - first, first, second
+
+
+def _domain(node: Expr) -> list[Expr]:
+    """What must not be negative for this one operation to have a value."""
+    if isinstance(node, sympy.asin | sympy.acos):
+        return [1 - node.args[0] ** 2]
+    return [node.args[0]] if isinstance(node, sympy.log) or (node.is_Pow and not node.exp.is_integer) else []
+
+
+def _limits(formula: Expr) -> list[Expr]:
+    """The parts that may turn negative, and leave the formula without a value."""
+    nodes = formula.atoms(sympy.log, sympy.asin, sympy.acos, sympy.Pow)
+    return [part for node in nodes for part in _domain(node) if not is_never_negative(part)]
+
+
+def _if_defined(tested: Expr, value: Expr, otherwise: Expr) -> Expr:
+    return Where(Absolute(tested) + 1, value, otherwise)  # The guard fails only for nan.
