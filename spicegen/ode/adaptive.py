@@ -130,8 +130,9 @@ class Integration:
             max_step=self.longest,
             **options,
         )
-        watch = Watch(self.switched, self.parameters, origin, modes, self.deadband, self._allowed_error)
-        watched, idle, most_steps = not all(self.switched.is_timed), 0, TIME_STEPS.value
+        watch, idle, most_steps = None, 0, TIME_STEPS.value
+        if not all(self.switched.is_timed):
+            watch = Watch(self.switched, self.parameters, origin, modes, self.deadband, self._allowed_error)
 
         def between(times: Array) -> Array:
             return solver.dense_output()(times - origin)
@@ -145,7 +146,7 @@ class Integration:
                 raise blow_up(self.model, origin + before, state, self.scales, solver.y)
             if self.step_count > most_steps:
                 TIME_STEPS.check(self.step_count, "Shorten the run")
-            if watched and (event := watch.first_change(solver.dense_output(), before, solver.t)):
+            if watch and (event := watch.first_change(solver.dense_output(), before, solver.t)):
                 yield Step(origin + event[0], np.clip(event[1], self.low, self.high), between)
                 return
             yield Step(end if solver.t == length else origin + solver.t, solver.y, between)

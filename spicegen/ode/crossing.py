@@ -88,7 +88,8 @@ class Watch:
         """A guard can cross and return between two probes. Where its bend allows that, this looks closer."""
         probes = start + (end - start) * _PROBES
         times, states = probes.tolist(), curve(probes).T
-        values = np.array(list(map(self._guards, times, states)))
+        guards = list(map(self._guards, times, states))
+        values = np.array(guards)
         margins = np.minimum(values - self.low, self.high - values)
         bends = np.abs(values[2:] - 2 * values[1:-1] + values[:-2]).max(axis=0)
         near = self.located & ~(margins.min(axis=0) >= bends)
@@ -100,7 +101,7 @@ class Watch:
         if may_dip.any():
             may_dip &= bends > self._noise(times[-1], states[-1])
         for k, (before, after) in enumerate(pairwise(times)):
-            if passed := self._levels_passed(after, states[k + 1]):
+            if passed := self._levels_passed(after, states[k + 1], guards[k + 1]):
                 return self._locate(curve, passed, before, after)
             if depth < _DEEPEST and self.looks < _MOST_LOOKS and may_dip[k].any():
                 self.looks += 1
@@ -108,9 +109,8 @@ class Watch:
                     return time
         return None
 
-    def _levels_passed(self, time: float, state: Array) -> dict[int, float]:
+    def _levels_passed(self, time: float, state: Array, values: list[float]) -> dict[int, float]:
         """The level that each guard has passed, beyond noise, to leave its mode."""
-        values = self._guards(time, state)
         now = self.switched.modes_from(values)
         if now == self.modes:
             return {}
@@ -137,6 +137,9 @@ class Watch:
             else:  # It began on the threshold itself.
                 first = before
         nudge = max(math.ulp(first), 1e-13 * (after - before))
-        while first < after and not self._levels_passed(first, curve(first)):
+        while first < after:
+            state = curve(first)
+            if self._levels_passed(first, state, self._guards(first, state)):
+                break
             first, nudge = min(after, first + nudge), 4 * nudge
         return first
