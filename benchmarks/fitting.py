@@ -12,10 +12,13 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from timing import command_line, median_and_range, print_row
 
-from spicegen import Model, SimulationError, Trajectory
+from spicegen import Model, SimulationError, SpicegenError, Trajectory
 from spicegen.captures.fitting.fit import fit
+from spicegen.hardware.board import Board, Part
 from spicegen.hardware.design import design_board
-from spicegen.hardware.simulation.bench import simulate_board
+from spicegen.hardware.simulation.bench import run_build
+from spicegen.hardware.simulation.spice import Build
+from spicegen.hardware.simulation.tolerances import drawn_errors, spreads
 
 SAMPLES = 4000
 # The equations, the true values, the two that are fitted, the volts per unit and the time captured.
@@ -60,40 +63,56 @@ def recovery(name: str, trials: int) -> None:
     print_row(f"{name}: CPU time of a fit", median_and_range(np.array(seconds), "s"))
 
 
-def wrong_resistors(system: str, factors: list[float]) -> None:
-    board = design_board(system)
-    states, named, tried = list(board.probes)[:2], 0, 0
+def capture_of(board: Board, wrong: dict[str, float], seed: int) -> Trajectory:
+    """Simulate a board whose parts are drawn from their tolerances, for half its run from the reset."""
+    random = np.random.default_rng(seed)
+    build = Build(errors=drawn_errors(spreads(board), random))
+    volts = run_build(board.with_values(wrong), build, stop=board.system.model.stop / 2)
+    volts = volts.resample(np.linspace(0, volts.time[-1], SAMPLES))
+    probes = list(board.probes.items())[:2]
+    return Trajectory(volts.time, {state: as_measured(volts[probe.net], random) for state, probe in probes})
+
+
+def cases(board: Board, sound: int, seed: int) -> list[tuple[Part | None, float]]:
+    """List sound boards, and each resistor too high and too low by a random factor from 2 to 10."""
+    random = np.random.default_rng(seed)
     resistors = [part for part in board.parts if part.kind == "R" and part.in_signal_path]
-    for part, factor in [(None, 1.0), *((part, factor) for part in resistors for factor in factors)]:
+    faults = [(part, (2 * 5 ** random.uniform()) ** way) for part in resistors for way in (1, -1)]
+    return [*[(None, 1.0)] * sound, *faults]
+
+
+def wrong_resistors(system: str, sound: int, seed: int) -> None:
+    board, named, blamed, seconds = design_board(system), [], [], []
+    for number, (part, factor) in enumerate(cases(board, sound, seed)):
+        fault = f"{part.ref} ({part.role}) × {factor:.2g}" if part else "sound"
         try:
-            volts = simulate_board(board.with_values({part.ref: factor * part.value} if part else {}))
+            capture = capture_of(board, {part.ref: factor * part.value} if part else {}, 1000 * seed + number)
         except SimulationError:
+            print(f"  {fault}: ngspice fails")
             continue
-        volts, random = (
-            volts.resample(np.linspace(0, 0.5, SAMPLES) * volts.time[-1]),
-            np.random.default_rng(0),
-        )
-        capture = Trajectory(volts.time, {s: as_measured(volts[board.probes[s].net], random) for s in states})
         began = time.process_time()
-        found = fit(system, capture, board=board.scaling)
-        suspects = [each.part for each in found.suspects]
+        try:
+            suspects = [each.part for each in fit(system, capture, board=board.scaling).suspects]
+        except SpicegenError:
+            suspects = []
+        seconds.append(time.process_time() - began)
         if part:
-            tried, named = tried + 1, named + (part.ref in suspects[:3])
-        fault = f"{part.ref} ({part.role}) × {factor:g}" if part else "as designed"
-        mark = " MISSED" * bool(part and part.ref not in suspects[:3])
-        print(
-            f"  {fault}: {' '.join(suspects) or 'none'}, {time.process_time() - began:.0f} s{mark}",
-            flush=True,
-        )
-    print_row(f"{system}: wrong resistor among the first three", f"{named} of {tried}")
+            named.append(part.ref in suspects[:3])
+        else:
+            blamed.append(bool(suspects))
+        mark = " MISSED" * bool(part and not named[-1])
+        print(f"  {fault}: {' '.join(suspects) or 'none'}, {seconds[-1]:.0f} s{mark}", flush=True)
+    print_row(f"{system}: wrong resistor among the first three", f"{sum(named)} of {len(named)}")
+    print_row(f"{system}: sound boards with a suspect", f"{sum(blamed)} of {len(blamed)}")
+    print_row(f"{system}: CPU time of a fit", median_and_range(np.array(seconds), "s"))
 
 
 if __name__ == "__main__":
     parser = command_line(__doc__)
     parser.add_argument("systems", nargs="*")
-    parser.add_argument("--factors", nargs="+", type=float, default=[10, 0.5])
+    parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     for each in options.systems:
-        wrong_resistors(each, options.factors)
+        wrong_resistors(each, round(10 * options.size), options.seed)
     for each in () if options.systems else CHAOTIC:
         recovery(each, max(1, round(50 * options.size)))

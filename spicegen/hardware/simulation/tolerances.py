@@ -119,17 +119,21 @@ def spreads(board: Board) -> dict[Variable, float]:
     return sizes
 
 
+def drawn_errors(sizes: Mapping[Variable, float], random: np.random.Generator) -> dict[Variable, float]:
+    """Draw one board's errors from their `spreads`."""
+    return {
+        variable: size * (random.uniform(-1, 1) if variable[1] == "value" else random.standard_normal())
+        for variable, size in sizes.items()
+    }
+
+
 def monte_carlo(
     board: Board, expected: Firing, stop: float, trials: int, seed: int, jobs: int | None
 ) -> MonteCarlo:
     sizes = spreads(board)
 
     def trial(index: int, trimmed: str = "", by: float = 0.0) -> str:
-        random = np.random.default_rng([seed, index])
-        errors = {
-            variable: size * (random.uniform(-1, 1) if variable[1] == "value" else random.standard_normal())
-            for variable, size in sizes.items()
-        }
+        errors = drawn_errors(sizes, np.random.default_rng([seed, index]))
         if trimmed:
             errors[trimmed, "value"] += by
         volts = _run(board, errors, stop)
