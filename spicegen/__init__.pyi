@@ -49,6 +49,7 @@ from .core.errors import SimulatorMissingError as SimulatorMissingError
 from .core.errors import SpicegenError as SpicegenError
 from .core.errors import SpicegenWarning as SpicegenWarning
 from .core.progress import show_progress as show_progress
+from .expressions.resets import Reset as Reset
 from .hardware.evidence import BoardEvidence as BoardEvidence
 from .netlist.read.vendor import VendorPart as VendorPart
 from .netlist.write.library import make_library as make_library

@@ -17,7 +17,7 @@ from spicegen.expressions.implicit import UNKNOWN, Equations
 from spicegen.expressions.newton import SparseSystem, scalar_root
 from spicegen.expressions.noise import gaussian
 from spicegen.expressions.rendering import Binding, Piece, Renderer
-from spicegen.expressions.symbolic import SMOOTH
+from spicegen.expressions.symbolic import SMOOTH, not_with_delays
 from spicegen.expressions.tables import Table, lookup, position
 
 
@@ -107,6 +107,9 @@ class PythonRenderer(Renderer):
 
     def root(self, expression: Expr) -> str:
         return self.call("Root", *expression.args)
+
+    def delayed(self, state: Expr, delay: Expr) -> str:
+        raise not_with_delays()
 
     def where(self, guard: Expr, above: Expr, otherwise: Expr) -> str:
         return f"({self(above)} if {self(guard)} > 0.0 else {self(otherwise)})"

@@ -2,19 +2,20 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import sympy
 from sympy import Expr, Symbol
 
 from spicegen.core import limits
-from spicegen.core.errors import InputError, shorten, unknown_name
+from spicegen.core.errors import InputError, require_mapping, shorten, unknown_name
 from spicegen.core.quantities import parse_quantity
 from spicegen.expressions import symbolic
 from spicegen.expressions.arithmetic import check_hyperbolics, check_size, checked, exponential, raised
 from spicegen.expressions.implicit import root_of
-from spicegen.expressions.symbolic import SMOOTH, TIME, Absolute, Floor, Where
+from spicegen.expressions.symbolic import SMOOTH, TIME, Absolute, Delayed, Floor, Where
 
 Formula: TypeAlias = str | float | Expr
 """An expression as users give it: text, a number or SymPy."""
@@ -75,13 +76,50 @@ def symbols_for(*name_lists: Mapping[str, object] | tuple[str, ...]) -> dict[str
     return {name: Symbol(name) for names in name_lists for name in names}
 
 
-def parse_expression(formula: Formula, names: Mapping[str, Expr], context: str = "") -> Expr:
+@dataclass(frozen=True)
+class Calls:
+    """What may stand before a bracket, besides the built-in functions."""
+
+    states: Collection[str] = ()
+    """They may be delayed, as in x(t - tau)."""
+    functions: Mapping[str, tuple[tuple[str, ...], Formula]] = field(default_factory=dict)
+    """The user's own, each with the names of its arguments and its formula."""
+
+    @staticmethod
+    def of(states: Collection[str], functions: Mapping[str, Formula], owner: str) -> "Calls":
+        """Read the functions' headings, such as "f(a, b)"."""
+        found: dict[str, tuple[tuple[str, ...], Formula]] = {}
+        for heading, formula in require_mapping("functions", functions).items():
+            label = f'{owner}, function "{shorten(heading)}"'
+            if not (match := re.fullmatch(rf"\s*({_NAME})\s*\(([^()]*)\)\s*", str(heading))):
+                raise InputError(f'{label}: give its name and its arguments, in quotes, like "f(a, b)".')
+            name, arguments = match[1], tuple(part.strip() for part in match[2].split(","))
+            for argument in arguments:
+                check_name("function's argument", argument)
+            if name in found or name in states or len(set(arguments)) < len(arguments):
+                raise InputError(f"{label}: a name in it is declared twice. Rename one.")
+            found[name] = arguments, formula
+        return Calls(states, found)
+
+    def check(self, names: Mapping[str, Expr], owner: str) -> None:
+        """Parse each function, so that a mistake is found in one that is not used."""
+        for name, (arguments, formula) in self.functions.items():
+            own = {**names, **symbols_for(arguments)}
+            parse_expression(formula, own, f"{owner}, function {name}", self)
+
+
+NO_CALLS = Calls()
+
+
+def parse_expression(
+    formula: Formula, names: Mapping[str, Expr], context: str = "", calls: Calls = NO_CALLS
+) -> Expr:
     """`formula` as SymPy. `names` gives what each declared name stands for, and wins over `t` and `pi`."""
     try:
         if isinstance(formula, sympy.Basic):
             expression = _resolve(symbolic.from_sympy(formula), names)
         elif isinstance(formula, str):
-            expression = _Parser(formula, names).parse()
+            expression = _Parser(formula, names, calls).parse()
         else:
             expression = symbolic.exact(parse_quantity(formula))
         check_size(expression)
@@ -119,8 +157,11 @@ def _tokens(text: str) -> Iterator[str]:
 class _Parser:
     """Recursive descent: sum → product → signed → power → atom."""
 
-    def __init__(self, text: str, names: Mapping[str, Expr]) -> None:
-        self.text, self.names = text, names
+    def __init__(self, text: str, names: Mapping[str, Expr], calls: Calls) -> None:
+        self.text, self.names, self.calls = text, names, calls
+        self.outermost, self.expanded = self, 0
+        """A function's formula is parsed anew for each call, within the limits of the outermost formula."""
+        self.declared = names
         self.tokens = _tokens(text)
         self.next = next(self.tokens, "")
         self.depth = 0
@@ -192,10 +233,39 @@ class _Parser:
         name = self.take()
         if self.next != "(":
             return _look_up(name, self.names)
+        if name in self.calls.functions:
+            self.take()
+            return self.own_function(name)
         if name in self.names and name not in (*_FUNCTIONS, "where", "pow", "root"):
-            raise self.unexpected("an operator")
+            if name not in self.calls.states or self.names[name] != Symbol(name):
+                raise self.unexpected("an operator")
+            return self.delayed(name)
         self.take()
         return self.where() if name == "where" else self.root() if name == "root" else self.call(name)
+
+    def delayed(self, name: str) -> Expr:
+        """Parse x(t - tau)."""
+        delay = TIME - self.atom()
+        if delay.has(TIME, *map(Symbol, self.calls.states)):
+            raise InputError(
+                f'{name}(…) in "{shorten(self.text)}" is no constant delay. Write {name}(t - tau), with a '
+                "number or parameters for tau. A product needs its *."
+            )
+        return Delayed(Symbol(name), delay)
+
+    def own_function(self, name: str) -> Expr:
+        arguments, formula = self.calls.functions[name]
+        values = self.arguments(f"{name}()", len(arguments))
+        names = {**self.declared, **dict(zip(arguments, values, strict=True))}
+        if not isinstance(formula, str):
+            return parse_expression(formula, names)
+        self.outermost.expanded += len(formula)
+        limits.EXPRESSION_SIZE.check(self.outermost.expanded / 4, "Call fewer functions within functions")
+        limits.NESTING.check(self.depth + 2, f"See that {name}() does not call itself")
+        inner = _Parser(formula, names, self.calls)
+        inner.outermost, inner.declared, inner.depth = self.outermost, self.declared, self.depth
+        check_size(result := inner.parse())
+        return result
 
     def arguments(self, name: str, count: int | None) -> list[Expr]:
         values = [self.sum()]
@@ -212,7 +282,7 @@ class _Parser:
         if name == "pow":
             return raised(*self.arguments("pow()", 2))
         if name not in _FUNCTIONS:
-            raise unknown_name("function", name, [*_FUNCTIONS, "pow", "root", "where"])
+            raise unknown_name("function", name, [*self.calls.functions, *_FUNCTIONS, "pow", "root", "where"])
         count, build = _FUNCTIONS[name]
         values = self.arguments(f"{name}()", count)
         if name not in _OWN_FUNCTIONS:
@@ -251,7 +321,7 @@ class _Parser:
 
 
 def parse_definitions(
-    definitions: Mapping[str, Formula], names: Mapping[str, Expr], owner: str
+    definitions: Mapping[str, Formula], names: Mapping[str, Expr], owner: str, calls: Calls = NO_CALLS
 ) -> dict[str, Expr]:
     """`names` with the definitions added. Each may use those before it."""
     known = dict(names)
@@ -259,5 +329,5 @@ def parse_definitions(
         check_name("definition", name)
         if name in known:
             raise InputError(f'{owner}: "{name}" is declared twice. Rename one.')
-        known[name] = parse_expression(formula, known, f"{owner}, definition {name}")
+        known[name] = parse_expression(formula, known, f"{owner}, definition {name}", calls)
     return known

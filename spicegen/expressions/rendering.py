@@ -7,7 +7,7 @@ import sympy
 from sympy import Expr
 
 from spicegen.expressions.implicit import Root
-from spicegen.expressions.symbolic import Absolute, Floor, Gaussian, Maximum, Minimum, Where
+from spicegen.expressions.symbolic import TIME, Absolute, Delayed, Floor, Gaussian, Maximum, Minimum, Where
 
 _OWN_NAMES = {Absolute: "abs", Floor: "floor", Gaussian: "gaussian", Maximum: "max", Minimum: "min"}
 
@@ -52,6 +52,8 @@ class Renderer:
             return self.power(expression.base, expression.exp)
         if isinstance(expression, Root):
             return self.root(expression), Binding.ATOM
+        if isinstance(expression, Delayed):
+            return self.delayed(*expression.args), Binding.ATOM
         if isinstance(expression, Where):
             return self.where(*expression.args), Binding.ATOM
         return self.call(
@@ -103,6 +105,9 @@ class Renderer:
         unknown = _unknown_of(expression)
         return self.call("root", unknown, expression.residual(unknown))
 
+    def delayed(self, state: Expr, delay: Expr) -> str:
+        return f"{self(state)}({self(TIME)} - {self(delay, Binding.PRODUCT)})"
+
     def where(self, guard: Expr, above: Expr, otherwise: Expr) -> str:
         return f"where({self(guard)} > 0, {self(above)}, {self(otherwise)})"
 
@@ -132,6 +137,7 @@ def to_latex(expression: Expr) -> str:
     standard = (
         _with_roots_opened(expression)
         .replace(Where, lambda g, a, b: sympy.Piecewise((a, sympy.Gt(g, 0, evaluate=False)), (b, True)))
+        .replace(Delayed, lambda state, delay: sympy.Function(state.name)(TIME - delay))
         .replace(Absolute, lambda x: sympy.Abs(x, evaluate=False))
         .replace(Floor, lambda x: sympy.floor(x, evaluate=False))
         .replace(Maximum, sympy.Function(r"\max"))

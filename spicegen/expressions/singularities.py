@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 import sympy
 from sympy import Expr, Symbol
 
-from spicegen.expressions.symbolic import SMOOTH, Removable
+from spicegen.expressions.symbolic import SMOOTH, Delayed, Removable
 
 _NEAR = sympy.Rational(1, 1000)  # Here the series is good to 1e-10, and so is the quotient at a double zero.
 _TERMS = 3
@@ -19,6 +19,10 @@ def with_limits(formula: Expr, moving: Collection[Expr]) -> Expr:
 
     Such a point is sought where the argument of a function, linear in one of `moving`, is zero.
     """
+    if delayed := formula.atoms(Delayed):
+        names = {node: Symbol(f"delayed {node}") for node in delayed}
+        patched = with_limits(formula.xreplace(names), {*moving, *names.values()})
+        return patched.xreplace({name: node for node, name in names.items()})
     done: dict[Expr, Expr] = {}
 
     def visit(node: Expr) -> Expr:

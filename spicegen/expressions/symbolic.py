@@ -69,6 +69,31 @@ class Gaussian(sympy.Function):
         return sympy.S.Zero
 
 
+class Delayed(sympy.Function):
+    """`Delayed(state, delay)` is the state at that much earlier a time."""
+
+    @classmethod
+    def eval(cls, state: Expr, delay: Expr) -> Expr | None:
+        return state if delay == 0 else None
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        raise not_with_delays()
+
+
+class Past(sympy.Function):
+    """`Past(TIME, place, order)` is a derivative of a delayed state, which a solver keeps at `place`."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return Past(*self.args[:2], self.args[2] + 1)
+
+
+def not_with_delays(what: str = "this", owner: str = "the model") -> InputError:
+    return InputError(
+        f"{owner} has a delay, and {what} is not offered with one. Set the delay to 0, or replace it by a "
+        "chain of further states."
+    )
+
+
 class Absolute(sympy.Function):
     @classmethod
     def eval(cls, value: Expr) -> Expr | None:
@@ -169,7 +194,7 @@ def substitute(expression: Expr, values: Mapping[str, float | Expr]) -> Expr:
     return expression.xreplace({Symbol(name): exact(value) for name, value in values.items()})
 
 
-_OWN = (Where, Removable, Floor, Gaussian, Absolute, Maximum, Minimum)
+_OWN = (Where, Removable, Floor, Gaussian, Delayed, Past, Absolute, Maximum, Minimum)
 _RECIPROCALS = {sympy.cot: sympy.tan, sympy.coth: sympy.tanh}
 _EQUIVALENTS: dict[Any, Callable[..., Expr]] = {
     sympy.Abs: Absolute,

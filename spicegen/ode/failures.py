@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spicegen.core.errors import LimitError, SimulationError
+from spicegen.core.errors import LimitError, SimulationError, shorten
 from spicegen.core.limits import TIME_STEPS
 from spicegen.core.types import Array
+from spicegen.expressions.delays import without_delays
+from spicegen.expressions.rendering import to_text
 from spicegen.ode.model import Model
 
 
@@ -27,6 +29,21 @@ def sliding(model: Model, time: float, state: Array, sizes: Array) -> SlidingErr
     return error
 
 
+class PileUpError(SimulationError):
+    """Resets come ever sooner, so that time cannot go on. No other solver or scale would help."""
+
+
+def pile_up(model: Model, time: float, state: Array) -> PileUpError:
+    guards = [without_delays(reset.guard) for reset in model.resets]
+    distances = model.evaluator(guards)([time], state.tolist(), list(model.parameters.values()))
+    nearest = model.resets[int(np.argmin(np.nan_to_num(np.abs(distances), nan=np.inf)))]
+    event = shorten(nearest.describe(to_text), 80)
+    return PileUpError(
+        f"{model.name}: resets pile up without end at t = {time:.6g} ({event}). "
+        "Reset the state further from the level, give the reset a refractory time, or stop earlier."
+    )
+
+
 def too_long(time: float) -> LimitError:
     return LimitError(
         f"past the limit on {TIME_STEPS.what}: {TIME_STEPS.value:.4g} of them reached t = {time:.6g}. "
@@ -40,6 +57,12 @@ def refuse_if_too_many_steps(steps: float, time: float, since: float, stop: floa
         TIME_STEPS.check(steps * stop / time, "Shorten the run")
 
 
+def present_rates(model: Model, time: float, state: Array) -> Array:
+    """Evaluate the rates for a diagnosis, with each delayed state taken as the present one."""
+    evaluator = model.evaluator(map(without_delays, model.rates) if model.delays else model.rates)
+    return np.array(evaluator([time], state.tolist(), list(model.parameters.values())))
+
+
 def blow_up(
     model: Model,
     time: float,
@@ -49,7 +72,7 @@ def blow_up(
     remedy: str = "Check its equation, the parameters and the initial conditions, or stop earlier",
 ) -> SimulationError:
     """`state` is the last good one, and `attempt` what the solver made of the next step."""
-    rates = np.array(model.evaluator(model.rates)([time], state.tolist(), list(model.parameters.values())))
+    rates = present_rates(model, time, state)
     with np.errstate(all="ignore"):
         sizes = np.abs(state) / scales
         speeds = np.where(np.isfinite(rates), np.abs(rates) / scales, np.inf)

@@ -3,8 +3,10 @@
 import copy
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,22 @@ from spicegen.core.display import Displayable
 from spicegen.core.errors import InputError, require_mapping, shorten, unknown_name, warn
 from spicegen.core.quantities import parse_named, parse_positive, typed_unit, unit_in_use
 from spicegen.core.types import Array
+from spicegen.expressions.delays import check_delays, delayed_states, with_history
 from spicegen.expressions.evaluation import Evaluator, evaluate
-from spicegen.expressions.parsing import Formula, check_name, parse_definitions, parse_expression, symbols_for
+from spicegen.expressions.parsing import (
+    NO_CALLS,
+    Calls,
+    Formula,
+    check_name,
+    parse_definitions,
+    parse_expression,
+    symbols_for,
+)
 from spicegen.expressions.rendering import to_latex, to_text
+from spicegen.expressions.resets import Reset, parse_resets, timers, with_timers
 from spicegen.expressions.singularities import with_limits
-from spicegen.expressions.symbolic import TIME, clamp, held
+from spicegen.expressions.symbolic import TIME, Delayed, clamp, held, not_with_delays
+from spicegen.ode.record import Record
 from spicegen.signals.spikes import SpikeRule
 from spicegen.signals.trajectory import Trajectory
 
@@ -42,11 +55,23 @@ class Jump:
     states: Mapping[str, Formula]
 
 
-class Model(Displayable):
-    """Ordinary differential equations with parameter values, an initial condition and a stop time.
+class ResetRule(SpikeRule):
+    """The spikes are the first reset's. The threshold follows the parameters in its `level`."""
 
-    Formulas are text or SymPy, in the states, the parameters, the definitions and the time ``t``. Values are
-    numbers, or text such as ``"4.7k"``.
+    level: Expr
+
+    @staticmethod
+    def at(signal: str, level: Expr, parameters: Mapping[str, float]) -> "ResetRule":
+        rule = ResetRule(signal, min(max(evaluate(level, parameters), -1e300), 1e300))
+        object.__setattr__(rule, "level", level)
+        return rule
+
+
+class Model(Displayable):
+    """Differential equations with parameter values, an initial condition and a stop time.
+
+    Formulas are text or SymPy, in the states, the parameters, the definitions and the time ``t``.
+    ``x(t - tau)`` is a state after a constant delay. Values are numbers, or text such as ``"4.7k"``.
 
     Parameters
     ----------
@@ -78,6 +103,12 @@ class Model(Displayable):
         A state's typical size, where that is far from 1. Left out, it is measured.
     time_unit : str, default ""
         The unit in which time counts, such as ``"ms"``.
+    resets : Reset or sequence of Reset, optional
+        New values for states when a signal crosses a level. Without `spikes`, the first one's are the spikes.
+    history : mapping of str to formula, optional
+        A delayed state before time 0, in ``t`` and the parameters. The default is its initial condition.
+    functions : mapping of str to formula, optional
+        Functions that formulas may call, such as ``{"gate(v, k)": "1/(1 + exp(-v/k))"}``.
 
     Raises
     ------
@@ -93,7 +124,15 @@ class Model(Displayable):
 
     is_smoothed = False
     """Whether ramps stand in for its switches, because a state slides along one."""
+    ignores_case = False
+    """Whether the names that a user types match in any letter case, as XPPAUT's do."""
+    resets: tuple[Reset, ...] = ()
+    """Parsed, each with one direction. A refractory time has become a state; see `timers`."""
+    history: Mapping[str, Expr] = MappingProxyType({})
+    past: Record | None = None
+    """The run from which delayed states are read, in a copy made by `with_past`."""
     _typed_in_si = False
+    _calls = NO_CALLS
 
     def __init__(
         self,
@@ -113,6 +152,9 @@ class Model(Displayable):
         units: Mapping[str, str] | None = None,
         scales: Mapping[str, float] | None = None,
         time_unit: str = "",
+        resets: Reset | Sequence[Reset] = (),
+        history: Mapping[str, Formula] | None = None,
+        functions: Mapping[str, Formula] | None = None,
     ) -> None:
         self.name, self.time_unit = str(name), time_unit
         equations, start = require_mapping("equations", equations), require_mapping("start", start)
@@ -130,11 +172,14 @@ class Model(Displayable):
             key: self.value_of("parameter", key, value, is_own=True) for key, value in parameters.items()
         }
         jumping = (state for jump in jumps for state in jump.states)
-        about_states = [*(bounds or {}), *self.drifting, *self.scales, *jumping]
+        about_states = [*(bounds or {}), *self.drifting, *self.scales, *jumping, *(history or {})]
         self._check_names(start, outputs or {}, energies or {}, about_states)
         self.spikes = tuple(map(self._in_own_units, self.spikes))
         constants = symbols_for(self.parameters)
-        names = parse_definitions(definitions or {}, symbols_for(self.parameters, self.states), name)
+        self._calls = Calls.of(self.states, functions or {}, name)
+        names = symbols_for(self.parameters, self.states)
+        names = parse_definitions(definitions or {}, names, name, self._calls)
+        self._calls.check(names, name)
         self.equations = self._parse("equation", equations, names)
         self.outputs = self._parse("output", outputs or {}, names)
         self.energies = self._parse("energy", energies or {}, self.outputs | names)
@@ -144,8 +189,43 @@ class Model(Displayable):
             for jump in jumps
         )
         self.start_formulas = {state: self._start(state, start[state], names) for state in self.states}
+        self.history = self._parse("history of", history or {}, names)
         self.cache: dict[Any, Any] = {}
         """Compiled forms of the equations, shared by every copy that differs only in its values."""
+        if resets:
+            self._add_resets(resets, self.outputs | names)
+        check_delays(self.name, self.formulas, self.resets, self.history, self.states)
+
+    def _add_resets(self, resets: Reset | Sequence[Reset], names: Mapping[str, Expr]) -> None:
+        def read(what: str, formula: Formula, like: str | None) -> Expr:
+            if isinstance(formula, str) and formula.strip() not in names:
+                with suppress(InputError):
+                    formula = self.value_of(what, like, formula, is_own=True)
+            return parse_expression(formula, names, f"{self.name}, {what}", self._calls)
+
+        parsed = parse_resets(resets, read, self.states, self.name)
+        self.equations, self.resets = with_timers(
+            self.equations, parsed, self.parameters, [*names, *self.energies]
+        )
+        added, self.states = list(self.equations)[len(self.states) :], tuple(self.equations)
+        vars(self).pop("state_symbols", None)
+        self.start_formulas |= dict.fromkeys(added, sympy.S.Zero)
+        self.units |= dict.fromkeys(added, self.time_unit) if self.time_unit else {}
+        if not self.spikes and (len(parsed) == 1 or parsed[0].guard != -parsed[1].guard):
+            self.spikes = (self._reset_rule(parsed[0].guard),)
+
+    def _reset_rule(self, guard: Expr) -> "ResetRule":
+        """Watch a state that rises to a constant level, or else the guard itself, as a further output."""
+        level, signal = guard.as_independent(TIME, *self.state_symbols, as_Add=True)
+        if signal not in self.state_symbols:
+            name = "reset_signal"
+            while (
+                name in (*self.states, *self.parameters, *self.energies)
+                or self.outputs.get(name, guard) != guard
+            ):
+                name += "_"
+            self.outputs[name], level, signal = guard, sympy.S.Zero, Symbol(name)
+        return ResetRule.at(signal.name, -level, self.parameters)
 
     def value_of(self, kind: str, name: str | None, value: float | str, is_own: bool = False) -> float:
         """Read a value of `name`, or a time, in the model's unit. `is_own` marks the model's definition."""
@@ -175,12 +255,12 @@ class Model(Displayable):
         self, kind: str, formulas: Mapping[str, Formula], names: Mapping[str, Expr]
     ) -> dict[str, Expr]:
         return {
-            key: parse_expression(formula, names, f"{self.name}, {kind} {shorten(key)}")
+            key: parse_expression(formula, names, f"{self.name}, {kind} {shorten(key)}", self._calls)
             for key, formula in formulas.items()
         }
 
     def _constant(self, what: str, formula: Formula, names: Mapping[str, Expr]) -> Expr:
-        expression = parse_expression(formula, names, f"{self.name}, {what}")
+        expression = parse_expression(formula, names, f"{self.name}, {what}", self._calls)
         if not expression.free_symbols <= set(self.parameter_symbols):
             raise InputError(f"{self.name}, {what}: it may use parameters only, not states or time.")
         return expression
@@ -254,20 +334,76 @@ class Model(Displayable):
     ) -> "Model":
         """Copy the model with other numbers. `is_own` marks values that belong to its definition."""
         changed = copy.copy(self)
-        changed.cache = self.cache
+        changed.cache, changed.past = self.cache, None
         changed.parameters, changed.start_formulas = dict(self.parameters), dict(self.start_formulas)
-        for name, value in require_mapping("parameters", parameters).items():
+        for typed, value in require_mapping("parameters", parameters).items():
+            name = self.own_name(typed)
             if name in self.states:
                 raise InputError(f'"{name}" is a state of {self.name}, not a parameter. Set its start value.')
             if name not in self.parameters:
                 raise unknown_name("parameter", name, self.parameters)
             changed.parameters[name] = self.value_of("parameter", name, value, is_own)
-        for name, value in require_mapping("start", start).items():
+        for typed, value in require_mapping("start", start).items():
+            name = self.own_name(typed)
             if name not in self.states:
                 raise unknown_name("state", name, self.states)
             changed.start_formulas[name] = sympy.Float(self.value_of("start of", name, value, is_own), 17)
         if stop is not None:
             changed.stop = parse_positive("stop", self.value_of("stop", None, stop, is_own))
+        changed.spikes = tuple(
+            ResetRule.at(rule.signal, rule.level, changed.parameters) if isinstance(rule, ResetRule) else rule
+            for rule in self.spikes
+        )
+        return changed
+
+    def own_name(self, name: str) -> str:
+        """Return a parameter's or a signal's name as it was declared, if the model `ignores_case`."""
+        declared = (
+            (*self.parameters, *self.states, *self.outputs, *self.energies) if self.ignores_case else ()
+        )
+        if name in declared:
+            return name
+        return next((own for own in declared if own.casefold() == str(name).casefold()), name)
+
+    @property
+    def formulas(self) -> list[Expr]:
+        """The equations, the outputs, the energies, and the formulas of the resets and the jumps."""
+        tables = self.equations, self.outputs, self.energies, *(states for _, states in self.jumps)
+        return [
+            *(f for table in tables for f in table.values()),
+            *(f for r in self.resets for f in r.formulas),
+        ]
+
+    @property
+    def timers(self) -> tuple[str, ...]:
+        """The states that count down a refractory time."""
+        return timers(self.equations) if self.resets else ()
+
+    @property
+    def delays(self) -> tuple[Expr, ...]:
+        """Each distinct `Delayed` state in the `formulas`."""
+        if (key := ("delays", *self.outputs)) not in self.cache:
+            self.cache[key] = delayed_states(self.formulas)
+        return self.cache[key]
+
+    def require_no_delays(self, what: str) -> None:
+        """Refuse a model with a delay, and say that `what` is not offered."""
+        if self.delays:
+            raise not_with_delays(what, self.name)
+
+    def require_smooth(self, what: str) -> None:
+        """Refuse a model with a reset or a delay, and say that `what` is not offered."""
+        self.require_no_delays(what)
+        if self.resets:
+            raise InputError(f"{self.name} has a reset, and {what} is not offered with one. Use a sweep.")
+
+    def with_past(self, time: Array, states: Sequence[Array] | Array) -> "Model":
+        """Copy the model so that `along` reads delayed states from this run, which begins at time 0."""
+        if not self.delays:
+            return self
+        changed = self.with_values()
+        rows = {node.args[0].name: states[self.states.index(node.args[0].name)] for node in self.delays}
+        changed.past = Record(time, rows)
         return changed
 
     @property
@@ -292,6 +428,9 @@ class Model(Displayable):
                 raise InputError(
                     f"{self.name}: {state} starts at {value:g}. Start it from {low:g} to {high:g}."
                 )
+        for node in self.delays:
+            if not 0 <= (delay := evaluate(node.args[1], self.parameters)) < math.inf:
+                raise InputError(f"{self.name}: the delay of {to_text(node)} is {delay:g}. Give 0 or more.")
         return values
 
     def bound_values(self) -> tuple[list[float], list[float]]:
@@ -346,12 +485,15 @@ class Model(Displayable):
                 f"{self.name}, equation {state}: it has no value with {' and '.join(culprits)} at 0. "
                 "Give a value that is not zero."
             )
-        return held(rate.xreplace(self.clamps), Symbol(state), *self.bounds.get(state, (None, None)))
+        unclamped = {node: node for node in rate.atoms(Delayed)}
+        return held(
+            rate.xreplace(self.clamps | unclamped), Symbol(state), *self.bounds.get(state, (None, None))
+        )
 
     def formula_of(self, signal: str) -> Expr:
         """Return the formula of a state, an output or an energy."""
         formulas = symbols_for(self.states) | self.outputs | self.energies
-        if signal not in formulas:
+        if (signal := self.own_name(signal)) not in formulas:
             raise unknown_name("signal", signal, formulas)
         return self.with_limits(formulas[signal])
 
@@ -369,7 +511,7 @@ class Model(Displayable):
             self.cache[key] = {
                 name: self.with_limits(formula)
                 for name, formula in signals.items()
-                if formula.has(TIME) or not formula.is_polynomial(*self.state_symbols)
+                if formula.has(TIME, Delayed) or not formula.is_polynomial(*self.state_symbols)
             }
         return self.cache[key]
 
@@ -393,11 +535,26 @@ class Model(Displayable):
 
     def along(self, expressions: Iterable[Expr], time: Array, states: Sequence[Array] | Array) -> list[Array]:
         """Each expression at each sample of a run."""
-        values = self.evaluator(expressions).on_arrays([time], list(states), list(self.parameters.values()))
+        parameters = list(self.parameters.values())
+        if self.past:
+            names = {node: Symbol(f"delayed {k}") for k, node in enumerate(self.delays)}
+            if (key := ("delayed", *expressions, *names)) not in self.cache:
+                self.cache[key] = Evaluator(
+                    [with_history(formula, self.history, names) for formula in key[1 : -len(names)]],
+                    [TIME, *names.values()],
+                    self.state_symbols,
+                    self.parameter_symbols,
+                )
+            earlier = (self.past(n.args[0].name, time - evaluate(n.args[1], self.parameters)) for n in names)
+            values = self.cache[key].on_arrays([time, *earlier], list(states), parameters)
+        else:
+            values = self.evaluator(expressions).on_arrays([time], list(states), parameters)
         return [value if np.shape(value) == time.shape else np.full(time.shape, value) for value in values]
 
     def trajectory(self, time: Array, states: Sequence[Array] | Array, info: Mapping[str, Any]) -> Trajectory:
         """A run's states, one row each, completed with outputs, energies and spike times."""
+        if self.delays and not self.past and time[0] == 0:
+            return self.with_past(time, states).trajectory(time, states, info)
         derived = self.outputs | self.energies
         signals = dict(zip(self.states, states, strict=True))
         signals |= zip(
@@ -415,9 +572,11 @@ class Model(Displayable):
         Returns
         -------
         str
-            One line for each state.
+            One line for each state, reset and history.
         """
-        return "\n".join(f"d{state}/dt = {to_text(rate)}" for state, rate in self.equations.items())
+        lines = [f"d{state}/dt = {to_text(rate)}" for state, rate in self.equations.items()]
+        lines += [reset.describe(to_text) for reset in self.resets]
+        return "\n".join([*lines, *(f"{s} = {to_text(f)} before t = 0" for s, f in self.history.items())])
 
     def as_latex(self) -> str:
         """Write the equations in LaTeX.
@@ -425,10 +584,17 @@ class Model(Displayable):
         Returns
         -------
         str
-            An ``aligned`` environment, with one row for each state.
+            An ``aligned`` environment, with one row for each state, reset and history.
         """
         rows = [
             rf"\frac{{d{to_latex(Symbol(s))}}}{{dt}} &= {to_latex(rate)}"
             for s, rate in self.equations.items()
+        ]
+        rows += [
+            "&" + reset.describe(to_latex, r"\text{{ {} }}".format, r"\leftarrow") for reset in self.resets
+        ]
+        rows += [
+            rf"{to_latex(Symbol(s))} &= {to_latex(f)} \text{{ before }} t = 0"
+            for s, f in self.history.items()
         ]
         return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"

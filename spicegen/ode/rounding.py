@@ -8,9 +8,11 @@ import sympy
 from sympy import Symbol
 
 from spicegen.core.types import Array
+from spicegen.expressions.delays import without_delays
 from spicegen.expressions.derivatives import derivative
 from spicegen.expressions.evaluation import evaluate
 from spicegen.expressions.rendering import to_text
+from spicegen.expressions.symbolic import Delayed
 from spicegen.ode.model import Model
 from spicegen.signals.trajectory import Trajectory
 
@@ -23,7 +25,11 @@ def window_functions(model: Model, state: str) -> list[sympy.Expr]:
     """List the factors of a state's rate that depend on that state alone."""
     own, factors = Symbol(state), sympy.Mul.make_args(model.equations[state])
     alone = [f for f in factors if f.free_symbols - set(model.parameter_symbols) == {own}]
-    return [factor for factor in alone if factor != own and not (factor.is_Pow and factor.exp.is_negative)]
+    return [
+        factor
+        for factor in alone
+        if factor != own and not factor.has(Delayed) and not (factor.is_Pow and factor.exp.is_negative)
+    ]
 
 
 class RoundingWatch:
@@ -61,7 +67,7 @@ class RoundingWatch:
         model, row = self.model, key[0]
         name = model.states[row]
         if ("slopes", name) not in model.cache:
-            rate = model.with_limits(model.equations[name])
+            rate = model.with_limits(without_delays(model.equations[name]))
             model.cache["slopes", name] = [rate, *(derivative(rate, state) for state in model.state_symbols)]
         rates, *slopes = np.nan_to_num(model.along(model.cache["slopes", name], time, states))
         own = slopes.pop(row)

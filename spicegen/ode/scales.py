@@ -9,7 +9,7 @@ import numpy as np
 
 from spicegen.core.errors import LimitError, SimulationError
 from spicegen.core.types import Array
-from spicegen.ode.failures import SlidingError
+from spicegen.ode.failures import PileUpError, SlidingError
 from spicegen.ode.model import Model
 from spicegen.ode.sliding import LAYER, smoothed
 
@@ -61,7 +61,7 @@ def _rescaled(model: Model, integrate: Callable[[Pass], T]) -> T:
     except SimulationError as error:
         # States that start at 0 give no hint of their size. If they are tiny, that may be the cause.
         guessed = (starts == 0) & [state not in model.scales for state in model.states]
-        if not guessed.any() or isinstance(error, SlidingError):
+        if not guessed.any() or isinstance(error, SlidingError | PileUpError):
             raise
         done = Pass(model, np.where(guessed, 1e-12, done.scales), RESCALED_EFFORT * max(done.steps, 1e4))
         try:

@@ -5,9 +5,10 @@ import copy
 import numpy as np
 from sympy import Symbol
 
+from spicegen.expressions.delays import without_delays
 from spicegen.expressions.ramps import guard_size, jump_guards, ramped
 from spicegen.expressions.symbolic import TIME
-from spicegen.ode.failures import SlidingError
+from spicegen.ode.failures import SlidingError, present_rates
 from spicegen.ode.model import Model
 
 LAYER = 1e-8
@@ -21,7 +22,9 @@ def smoothed(model: Model, error: SlidingError, layer: float = LAYER) -> Model:
 
     The widths are further parameters, so that all points of a sweep share one compilation.
     """
-    guards = jump_guards(model.equations.values(), model.state_symbols)
+    guards = jump_guards(
+        model.equations.values(), [s for s in model.state_symbols if s.name not in model.timers]
+    )
     if model.is_smoothed or not guards:
         raise error
     values = {TIME.name: error.time} | model.parameters | dict(zip(model.states, error.state, strict=True))
@@ -39,7 +42,7 @@ def smoothed(model: Model, error: SlidingError, layer: float = LAYER) -> Model:
         ],
     )
     result.parameters = model.parameters | {
-        width.name: float(f"{layer * guard_size(guard, values, sizes):.1g}")
+        width.name: float(f"{layer * guard_size(without_delays(guard), values, sizes):.1g}")
         for guard, width in widths.items()
     }
     result.scales, result.is_smoothed = sizes | model.scales, True
@@ -48,7 +51,7 @@ def smoothed(model: Model, error: SlidingError, layer: float = LAYER) -> Model:
 
 def _sizes(model: Model, error: SlidingError) -> np.ndarray:
     """Take each state's size so far or, if it has hardly moved, what its rate would soon make it."""
-    rates = model.evaluator(model.rates)([error.time], error.state.tolist(), list(model.parameters.values()))
+    rates = present_rates(model, error.time, error.state)
     reach = np.abs(np.nan_to_num(rates, posinf=0.0, neginf=0.0)) * model.stop / 1000
     sizes = np.where(error.sizes > 1e-4 * reach, error.sizes, reach)
     return np.where(sizes > 0, sizes, sizes.max() or 1.0)

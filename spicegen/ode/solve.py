@@ -10,7 +10,9 @@ import numpy as np
 from spicegen.core import progress
 from spicegen.core.errors import InputError, LimitError, SimulationError, unknown_name
 from spicegen.core.quantities import parse_positive
+from spicegen.core.types import Array
 from spicegen.ode.compiled.single import compiled_blocks
+from spicegen.ode.failures import PileUpError
 from spicegen.ode.model import Model
 from spicegen.ode.reference.rk4 import runge_kutta
 from spicegen.ode.scales import Pass, solve_to_scale
@@ -82,7 +84,7 @@ def solve_in_pieces(
         try:
             return solve_to_scale(model, by(method), layer)
         except SimulationError as error:
-            if method != "compiled":
+            if method != "compiled" or model.delays or isinstance(error, PileUpError):
                 raise
             try:
                 return solve_to_scale(model, by("lsoda"), layer)
@@ -98,7 +100,10 @@ def pieces_of(
     step: float = 0.0,
     advance: progress.Advance = lambda share: None,
 ) -> Iterator[Trajectory]:
-    """Make one pass. Each piece begins with the last sample of the one before."""
+    """Make one pass. Each piece begins with the last sample of the one before.
+
+    With a delay there is one piece, and `done.model` gets it as its past.
+    """
     model = done.model
     method = "lsoda" if model.is_smoothed and method in _EXPLICIT else method  # Sliding is stiff.
     info = {"engine": "ode", "method": method} | (
@@ -113,6 +118,11 @@ def pieces_of(
         from spicegen.ode.reference.adaptive import scipy_blocks  # SciPy is slow to import.
 
         blocks = scipy_blocks(done, method, tolerance, spacing, advance)
-    for block in blocks:
-        time, *states = block[np.append(np.diff(block[:, 0]) > 0, True)].T.copy()
-        yield model.trajectory(time, list(map(np.clip, states, *model.bound_values())), info)
+
+    def piece(block: Array) -> Trajectory:
+        time, *rows = block[np.append(np.diff(block[:, 0]) > 0, True)].T.copy()
+        states = list(map(np.clip, rows, *model.bound_values()))
+        done.model = model.with_past(time, states)
+        return done.model.trajectory(time, states, info)
+
+    return iter([piece(np.concatenate(list(blocks)))]) if model.delays else map(piece, blocks)

@@ -6,15 +6,16 @@ start afresh there.
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy
 from sympy import Expr, Symbol
 
+from spicegen.expressions.delays import with_history
 from spicegen.expressions.derivatives import derivative
 from spicegen.expressions.enclosures import step_excess
 from spicegen.expressions.evaluation import Evaluator
-from spicegen.expressions.symbolic import TIME, Absolute
+from spicegen.expressions.symbolic import TIME, Absolute, Past, Removable, Where
 from spicegen.expressions.tables import Position
 from spicegen.ode.freezing import Freezing
 from spicegen.ode.model import Model
@@ -28,7 +29,16 @@ class Switched:
 
     def __init__(self, model: Model, others: Sequence[Expr] = ()) -> None:
         states, parameters, freeze = model.state_symbols, model.parameter_symbols, Freezing(model)
-        self.rates = [freeze(rate) for rate in (*model.rates, *others)]
+        self.pasts = [Symbol(f"past {k}") for k in range(len(model.delays))]
+        """Where the compiled solver keeps each delayed state."""
+        readings = {
+            node: Removable(node.args[1] ** 2, Past(TIME, place, 0), node.args[0])
+            for node, place in zip(model.delays, self.pasts, strict=True)
+        }
+        self.readable = partial(with_history, history=model.history, readings=readings)
+        self.rates = [freeze(self.readable(rate)) for rate in (*model.rates, *others)]
+        self.armed = [freeze(Where(-self.readable(reset.guard), 1, 0)) for reset in model.resets]
+        """For each reset, 1 while its signal is short of the level."""
         found = freeze.modes
         self.modes = list(found.values())
         self.guards = [guard for guard, _ in found]
@@ -47,6 +57,7 @@ class Switched:
         self._arguments = [TIME], states, parameters, self.modes
         self.evaluate_rates = Evaluator(self.rates[: len(states)], *self._arguments)
         self.evaluate_guards = Evaluator(self.guards, *self._arguments)
+        self.evaluate_armed = Evaluator(self.armed, *self._arguments)
         sizes = [sympy.Add(*map(Absolute, sympy.Add.make_args(guard))) for guard in self.guards]
         self.evaluate_rounding = Evaluator([size / 2**48 for size in sizes], *self._arguments)
         """How far past zero each guard must be for the crossing to be more than rounding."""

@@ -83,7 +83,7 @@ class _Builder:
 def _law_of(
     model: Model, seconds: Symbol, decades: Mapping[str, int]
 ) -> tuple[Law, dict[str, tuple[Any, Any]]]:
-    if model.jumps:
+    if model.jumps or model.resets or model.delays:
         raise InputError("integrators cannot make a state jump. Give the model a circuit with a switch.")
     if any(rate.has(Implicit) for rate in model.equations.values()):
         raise InputError(

@@ -10,6 +10,7 @@ from spicegen.core.errors import InputError, LimitError, shorten, unknown_name
 from spicegen.core.limits import MODEL_FILE_BYTES
 from spicegen.expressions.evaluation import evaluate
 from spicegen.expressions.parsing import parse_expression
+from spicegen.expressions.resets import Reset
 from spicegen.io.files import read_text
 from spicegen.io.formats import check_version
 from spicegen.ode.model import Model, SpikeRule
@@ -17,9 +18,19 @@ from spicegen.systems.integrators import IntegratorSystem
 from spicegen.systems.system import Preset, System
 from spicegen.systems.typed_toml import read_toml
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-_TABLES = ("parameters", "start", "equations", "definitions", "outputs", "energies", "units")
+_TABLES = (
+    "parameters",
+    "start",
+    "equations",
+    "definitions",
+    "outputs",
+    "energies",
+    "units",
+    "functions",
+    "history",
+)
 _KEYS = (
     "format",
     "name",
@@ -30,6 +41,7 @@ _KEYS = (
     *_TABLES,
     "bounds",
     "spike",
+    "resets",
     "presets",
 )
 
@@ -74,6 +86,7 @@ def _system(document: dict[str, Any], stem: str) -> System:
         drifting=_names(document.get("drifting", [])),
         bounds=_table(document, "bounds"),
         spikes=[_spike_rule(_table(document, "spike"))] if "spike" in document else [],
+        resets=_resets(document.get("resets", [])),
         **tables,
     )
     presets = {
@@ -131,6 +144,19 @@ def _spike_rule(table: Mapping[str, Any]) -> SpikeRule:
     if "signal" not in table or "threshold" not in table:
         raise InputError('[spike] needs a signal and a threshold, such as signal = "x" and threshold = 1.')
     return SpikeRule(_text(table, "signal", ""), table["threshold"], table.get("rearm"))
+
+
+def _resets(tables: Any) -> list[Reset]:
+    tables = [tables] if isinstance(tables, dict) else tables
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise InputError("resets must be tables. Put [[resets]] on a line above the entries of each.")
+    for table in tables:
+        _known_keys(table, ("signal", "level", "states", "direction", "refractory"), "key of [[resets]]")
+        if not {"signal", "level", "states"} <= table.keys():
+            raise InputError(
+                '[[resets]] needs three lines, such as signal = "v", level = 30 and states = { v = -65 }.'
+            )
+    return [Reset(**table) for table in tables]
 
 
 def _preset(model: Model, name: str, table: Mapping[str, Any]) -> Preset:

@@ -13,8 +13,9 @@ from spicegen.expressions.rendering import Renderer
 from spicegen.expressions.symbolic import TIME, Gaussian, Tabulated
 from spicegen.io.files import PathLike, replacing
 from spicegen.io.formats import suffix_of
-from spicegen.ode.model import Model
+from spicegen.ode.model import Model, ResetRule
 from spicegen.systems.catalog import Settings, SystemLike, load_system
+from spicegen.systems.model_file import FORMAT_VERSION
 
 
 def save_model(system: SystemLike, path: PathLike, **settings: Unpack[Settings]) -> None:
@@ -51,8 +52,7 @@ def save_model(system: SystemLike, path: PathLike, **settings: Unpack[Settings])
 
 
 def _model_file(model: Model, description: str) -> str:
-    formulas = [*model.equations.values(), *model.outputs.values(), *model.energies.values()]
-    if model.jumps or any(formula.has(Tabulated, Gaussian) for formula in formulas):
+    if model.jumps or any(formula.has(Tabulated, Gaussian) for formula in model.formulas):
         raise InputError(f"{model.name} has a long table, noise or a jump, which a model file cannot hold.")
     names = {name: name for name in (*model.parameters, *model.states)}
     for name in names.keys() & {"t", "pi", "π"}:  # In a model file they would hide the time, or π.
@@ -77,7 +77,9 @@ def _model_file(model: Model, description: str) -> str:
         state: [far if end is None else end for end, far in zip(ends, (-math.inf, math.inf), strict=True)]
         for state, ends in model.bounds.items()
     }
-    top = {"name": model.name, "description": description, "stop": model.stop, "time_unit": model.time_unit}
+    # What needs nothing of format 2 stays open to earlier releases.
+    top: dict[str, object] = {"format": FORMAT_VERSION if model.resets or model.delays else 1}
+    top |= {"name": model.name, "description": description, "stop": model.stop, "time_unit": model.time_unit}
     lines = [
         f"{key} = {value(entry)}" for key, entry in (top | {"drifting": model.drifting}).items() if entry
     ]
@@ -86,7 +88,11 @@ def _model_file(model: Model, description: str) -> str:
     )
     lines += table("outputs", model.outputs) + table("energies", model.energies) + table("bounds", bounds)
     lines += table("units", {name: unit for name, unit in model.units.items() if unit})
-    for rule in model.spikes[:1]:
+    lines += table("history", model.history)
+    for reset in model.resets:
+        lines += ["", "[[resets]]", f"signal = {value(reset.signal)}", f"level = {value(reset.level)}"]
+        lines += [f"direction = {value(reset.direction)}", *table("resets.states", reset.states)[1:]]
+    for rule in (rule for rule in model.spikes[:1] if not isinstance(rule, ResetRule)):
         lines += table(
             "spike",
             {"signal": rule.signal, "threshold": float(rule.threshold), "rearm": float(rule.rearm_level)},

@@ -163,6 +163,8 @@ class System(Displayable):
     def _apply_preset(self, name: str | None) -> None:
         if name is None:
             return
+        if name not in self.presets and self._base.ignores_case:
+            name = next((own for own in self.presets if own.casefold() == str(name).casefold()), name)
         if name not in self.presets:
             raise unknown_name("preset", name, self.presets)
         preset = self.presets[name]

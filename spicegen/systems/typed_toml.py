@@ -15,7 +15,8 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\u00a0\u2002\u2003\u2009\u202f", " ")
     | FULL_WIDTH
 )
-_ENTRY = re.compile(r"""\s*("[^"]*"|'[^']*'|[^\s=#\[]+)\s*=(.*)""")
+_HEADING = r"\w+\([\w, ]*\)"
+_ENTRY = re.compile(rf"""\s*("[^"]*"|'[^']*'|{_HEADING}|[^\s=#\[]+)\s*=(.*)""")
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _DOTTED_KEY = re.compile(rf"(?<![\w\\-])(?:{_KEY_PART})++")
 
@@ -47,13 +48,13 @@ def _loads(text: str) -> dict[str, Any]:
 
 
 def _mended(line: str) -> str:
-    """With the quotes that TOML wants around a Greek name, and around a value such as 4.7k or −0.3."""
+    """With the quotes that TOML wants around a Greek name, f(a, b), and a value such as 4.7k or −0.3."""
     if re.fullmatch(r"```\w*", line.strip()):
         return ""
     if not (entry := _ENTRY.fullmatch(line)):
         return line
     key, rest = entry.groups()
-    if key.isidentifier() and not key.isascii():
+    if (key.isidentifier() and not key.isascii()) or re.fullmatch(_HEADING, key):
         key = f'"{key}"'
     value = rest.partition("#")[0].strip()
     try:

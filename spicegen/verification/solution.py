@@ -62,7 +62,9 @@ class _Excerpt:
 
     def agreement(self) -> Agreement:
         model, time = self.done.model, self.table[0]
-        second = solve_to_scale(model, partial(states_at, times=time, tolerance=_SECOND_TOLERANCE))
+        second = solve_to_scale(
+            model.with_values(), partial(states_at, times=time, tolerance=_SECOND_TOLERANCE)
+        )
         run, other = (model.trajectory(time, states, {}) for states in (self.table[1:], second))
         ranges = {name: max(size, self.ranges[name]) for name, size in signal_ranges(model, [run])[0].items()}
         return compare_whole_runs([run], [other], ranges, FINER_RUN, TOLERANCES[WHOLE_RUN])

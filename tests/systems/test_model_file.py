@@ -82,7 +82,7 @@ def test_all_that_a_file_can_hold(tmp_path):
         (("x = 3", ""), "start"),
         (("[parameters]", "[parameter]"), 'Did you mean "parameters"'),
         (("k = 0.5", "k = 0.5\nx = 1"), '"x"'),
-        (("stop = 2", "stop = 2\nformat = 2"), "Upgrade"),
+        (("stop = 2", "stop = 2\nformat = 3"), "Upgrade"),
         (("stop = 2", "stop = 2\nspike = 1"), "must be a table"),
         (("stop = 2", "stop = 2\npresets = {a = {kk = 1}}"), 'preset a.*Did you mean "k"'),
     ],

@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike, NDArray
 from spicegen.core.limits import TIME_STEPS
 from spicegen.core.types import Array
 from spicegen.ode.compiled import layout as at
-from spicegen.ode.compiled import native
+from spicegen.ode.compiled import native, rings
 from spicegen.ode.compiled.request import Controls, Request
 from spicegen.ode.model import Model
 
 _KERNELS = ("prepare", "settle", "attempt", "interpolate", "bound", "rates")
-_SHARED = {"drive": "driver", "watch": "watching", "orthonormalise": "tangents"}
+_SHARED = {"drive": "driver", "watch": "watching", "orthonormalise": "tangents", "remember": "past"}
 _RECORDS = 1 << 15
 _WORK_PER_CALL = 500_000  # Components times rounds: some hundredths of a second.
 _FLOOR = 0.1  # Below this share of its scale, a state's error is controlled absolutely.
@@ -90,10 +90,12 @@ def kernels_for(model: Model, request: Request, order: int | None) -> native.Lib
 
         return generate_implicit(model, request) if order is None else generate(model, request, order)
 
-    key = "kernels", model.zero_parameters, request, order
+    key = "kernels", model.zero_parameters, request, order, model.delays
     if key not in model.cache:
+        events = [model.jumps, [(reset.guard, reset.states) for reset in model.resets]]
+        past = [model.delays, dict(model.history)]
         formulas = sympy.srepr(
-            [model.rates, model.bounds, model.jumps, [*vars(request).values()]], order="none"
+            [model.rates, model.bounds, events, past, [*vars(request).values()]], order="none"
         )
         description = repr((model.states, tuple(model.parameters), order)) + formulas
         model.cache[key] = native.load(description, build, ["implicit"] if order is None else _KERNELS)
@@ -134,6 +136,8 @@ class Batch:
         spans: Array | None = None,
     ) -> None:
         self.model, self.request, self.controls = model, request, controls
+        if request.vectors:
+            model.require_no_delays("a Lyapunov exponent")
         self.kernels = kernels_for(model, request, _SAMPLED_ORDER if request.sampled else controls.order)
         facts, states = self.kernels.facts, len(model.states)
         components = facts["components"]
@@ -154,6 +158,9 @@ class Batch:
             is_floor=np.array(facts["floors"], float),
         )
         signals = dict(zip(request.signals, facts["signal_components"], strict=True))
+        is_always_watched = bool(
+            facts["floors"] or request.spike_signal is not None or request.counts_resets or model.delays
+        )
         self._set(
             **self.kernels.addresses,
             states=states,
@@ -173,15 +180,20 @@ class Batch:
             retakes=not facts["order"],  # A Taylor series has no stages.
             event_room=_RECORDS,
             transient=controls.transient,
-            watch_from=0 if facts["floors"] or request.spike_signal is not None else controls.transient,
+            watch_from=0 if is_always_watched else controls.transient,
+            counts_resets=request.counts_resets,
             threshold=controls.threshold,
             rearm=controls.rearm,
             prominence=controls.prominence,
             implicit_cost=2.0,
             tangent_slack=self._tangent_slack,
-            watch=_shared("watch") if signals or facts["floors"] else 0,
+            watch=_shared("watch") if signals or is_always_watched else 0,
             orthonormalise=_shared("orthonormalise") if request.vectors else 0,
         )
+        if model.delays:
+            arrays, numbers = rings.first_rings(model)
+            self._attach(**arrays)
+            self._set(**numbers, first_delay=facts["first_delay"], remember=_shared("remember"))
         if not facts["can_hide_pulses"]:
             self._set(bound=0)
         self._drive = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(_shared("drive"))
@@ -223,7 +235,10 @@ class Batch:
         coupled = states * (1 + self.request.vectors)
         if vectors := self.request.vectors:
             # Fixed directions that no symmetry of a model is likely to share.
-            directions = np.linalg.qr(np.sin(np.arange(1.0, states**2 + 1) ** 2).reshape(states, states))[0]
+            free = [k for k, state in enumerate(self.model.states) if state not in self.model.timers]
+            directions, count = np.zeros((states, states)), len(free)
+            mixed = np.sin(np.arange(1.0, count**2 + 1) ** 2).reshape(count, count)
+            directions[:count, free] = np.linalg.qr(mixed)[0]
             values[:, states:coupled] = np.tile(scales, vectors) * directions[:vectors].ravel()
             floors[:, states:coupled] = np.tile(scales, vectors) * self._tangent_slack
         return inputs
@@ -272,6 +287,9 @@ class Batch:
             self._drive(job.ctypes.data)
             if job["wants_implicit"]:
                 self._load_implicit()
+            if job["wants_room"]:
+                self._attach(past=rings.doubled(self.arrays["past"]))
+                self._set(**rings.ring_sizes(self.arrays["past"]))
             waiting.append(self.arrays["events"][: job["event_count"]].copy())
             self._set(event_count=0)
             finished = results[:, at.RESULT_STATUS] > 0

@@ -18,7 +18,7 @@ from spicegen.ode.compiled.memory import (
     milestone_sums,
 )
 
-_DONE, _STUCK, _CHATTERS, _TOO_LONG = map(int, (Status.DONE, Status.STUCK, Status.CHATTERS, Status.TOO_LONG))
+_, _DONE, _STUCK, _CHATTERS, _TOO_LONG, _PILES_UP = map(int, Status)
 _WINDOW = 128  # Attempts between two reviews of a lane.
 _TRIAL = 24  # Attempts that a method gets to show its step.
 _STALL_WINDOW = 8192
@@ -48,10 +48,12 @@ def drive(job: Job) -> None:
             _reject_blind_steps(job, work)
         if job.watch:
             call(job.watch, job)
+        if job.remember:
+            call(job.remember, job)
         call(job.settle, work)
         if job.vectors:
             call(job.orthonormalise, job)
-        if job.event_count > job.event_room or job.sample_count > job.sample_room:
+        if job.event_count > job.event_room or job.sample_count > job.sample_room or job.wants_room:
             return
         attend = False
         for k in range(at.LANES):
@@ -102,6 +104,8 @@ def _attend(job: Job, work: Doubles) -> int:
         implicit_lanes += column[at.IMPLICIT] > 0
     if job.started > started:
         call(job.prepare, work)
+        if job.remember:
+            call(job.remember, job)
         call(job.settle, work)
     return implicit_lanes
 
@@ -121,12 +125,13 @@ def _start(job: Job, lane: Lane, column: Doubles) -> None:
     column[at.TIME] = column[at.JUMPS_DONE] = lane.review_time = lane.stall_time = span[0]
     lane.end, lane.next_time, lane.last_time = span[1], int(span[2]), int(span[3])
     column[at.ATTEMPTS] = column[at.LAST_ERROR] = column[at.ACCEPTED] = 0.0
-    column[at.CROSSED] = column[at.JUMPED] = 0.0
+    column[at.CROSSED] = column[at.JUMPED] = column[at.SPIKED] = column[at.PILED_UP] = 0.0
+    column[at.IS_NEW] = 1.0
     column[at.STEP] = 1e-5 * column[at.STOP]
     column[at.MILESTONE] = min(doubles(job.milestones)[0], lane.end)
     column[at.REVIEW] = _WINDOW
     lane.point = job.started
-    lane.milestone = lane.crossings = lane.watched = lane.cut_guard = lane.switched = 0
+    lane.milestone = lane.crossings = lane.watched = lane.cut_guard = lane.switched = lane.records = 0
     lane.stall_attempts = lane.review_attempts = 0.0
     lane.next_trial = lane.patience = 0.0
     job.started += 1
@@ -161,6 +166,8 @@ def _pass_milestone(job: Job, lane: Lane, column: Doubles) -> int:
 def _status(job: Job, lane: Lane, column: Doubles) -> int:
     """The status of a point that gets nowhere, or 0."""
     time, attempts, stop = column[at.TIME], column[at.ATTEMPTS], column[at.STOP]
+    if column[at.PILED_UP]:
+        return _PILES_UP
     if attempts > doubles(job.most_attempts)[lane.point]:
         return _TOO_LONG
     if not column[at.STEP] > 1e-40 * stop:

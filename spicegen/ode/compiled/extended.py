@@ -27,6 +27,8 @@ class Extended:
         self.modes = [Symbol(f"mode {k}") for k in range(len(switched.modes))]
         named = dict(zip(switched.modes, self.modes, strict=True))
         frozen = [expression.xreplace(named) for expression in switched.rates]
+        self.armed = [formula.xreplace(named) for formula in switched.armed]
+        self.pasts, self.readable = switched.pasts, switched.readable
         self.guards = [guard.xreplace(named) for guard in switched.guards]
         self.is_floor, self.is_timed = switched.is_floor, switched.is_timed
         self.has_jumps = not all(switched.is_kink)
@@ -35,7 +37,7 @@ class Extended:
         self.keeps_sign = switched.keeps_sign
         self.located = [k for k, timed in enumerate(self.is_timed) if not timed]
         """The guards whose crossings have to be searched for."""
-        self.is_watched = bool(request.sampled or request.signals or self.located)
+        self.is_watched = bool(request.sampled or request.signals or self.located or self.pasts)
 
         self.state_rates = frozen[:size]
         self.tangents = [[Symbol(f"tangent {v} {k}") for k in range(size)] for v in range(request.vectors)]

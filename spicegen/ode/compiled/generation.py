@@ -5,21 +5,20 @@ moved, which is why a point's result does not depend on its neighbours.
 """
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 from llvmlite import ir
-from sympy import Symbol
 
 from spicegen.expressions.derivatives import derivative
 from spicegen.expressions.symbolic import TIME
 from spicegen.ode.compiled import layout as at
 from spicegen.ode.compiled import stepping, stiff, taylor
 from spicegen.ode.compiled.elimination import Elimination, emit_operations
+from spicegen.ode.compiled.events import Events
 from spicegen.ode.compiled.extended import Extended
 from spicegen.ode.compiled.lowering import Hoisting, Lowering
 from spicegen.ode.compiled.request import Request
-from spicegen.ode.compiled.vector import Rows, Vector, function
+from spicegen.ode.compiled.vector import Rows, function
 from spicegen.ode.model import Model
 
 
@@ -37,6 +36,7 @@ def generate(model: Model, request: Request, order: int) -> tuple[str, dict[str,
         "keeps_sign": system.keeps_sign,
         "order": generator.order,
         "work_size": generator.work_size,
+        "first_delay": generator.first_delay,
     }
     return str(generator.module()), facts
 
@@ -61,8 +61,12 @@ class _Generator:
         first = at.row(len(rates))
         self.places = {symbol: first + k * at.LANES for k, symbol in enumerate(stored)}
         self.places |= {symbol: at.row(k) for k, symbol in enumerate(system.coupled)} | {TIME: at.TIME}
-        self.work_size = first + len(stored) * at.LANES
-        self.order = order if system.excess is None and taylor.suits(self.rates, system.coupled, order) else 0
+        self.first_reset = first + len(stored) * at.LANES
+        self.first_delay = self.first_reset + len(self.model.resets) * at.RESET
+        self.places |= {place: self.first_delay + k * at.DELAY for k, place in enumerate(system.pasts)}
+        self.work_size = self.first_delay + len(system.pasts) * at.DELAY
+        is_plain = system.excess is None and not system.pasts
+        self.order = order if is_plain and taylor.suits(self.rates, system.coupled, order) else 0
         self.first_observed = len(rates) - len(system.observed)
 
     def module(self) -> Any:
@@ -70,10 +74,14 @@ class _Generator:
         coupled, components = len(system.coupled), len(system.rates)
         with function(module, "prepare") as (work,):
             self._store(work, self.per_point)
+            for place, node in zip(system.pasts, self.model.delays, strict=True):
+                work[self.places[place] + at.DELAY_LAG] = Lowering(work, self.places)(node.args[1])
         self._rates(module)
         with function(module, "settle") as (work,):
             stepping.emit_commit(work, components)
-            self._settle(work)
+            Events(system, self.guards, self.places, self.first_reset).emit(work)
+            self._store(work, self.per_mode)
+            self._observe(work)
         with function(module, "attempt") as (work,):
             if self.order:
                 with work.in_groups(4) as group:
@@ -143,92 +151,6 @@ class _Generator:
         lower = Lowering(work, self.places)
         for part, symbol in hoisting.parts.items():
             work[self.places[symbol]] = lower(part)
-
-    def _settle(self, work: Rows) -> None:
-        """Jumps, bounds, modes and observed values at the lane's time."""
-        horizon = self._jump(work)
-        lower = Lowering(work, self.places)
-        for state, (low, high) in self.model.bounds.items():
-            place = self.places[Symbol(state)]
-            if low is not None:
-                work[place] = work[place].at_least(lower(low))
-            if high is not None:
-                work[place] = work[place].at_most(lower(high))
-        if self.system.tangents and self.system.located:
-            before, delays = self._approach(work)
-            horizon = horizon.at_most(self._switch(work))
-            self._deflect(work, before, delays)
-        else:
-            horizon = horizon.at_most(self._switch(work))
-        work[at.HORIZON] = horizon
-        self._store(work, self.per_mode)
-        self._observe(work)
-
-    def _jump(self, work: Rows) -> Vector:
-        """Applies the jumps that have fallen due, and gives the time of the next."""
-        time, following = work[at.TIME], work.constant(math.inf)
-        for formula, targets in self.model.jumps:
-            lower = Lowering(work, self.places)
-            due = lower(formula).at_least(1e-15 * work[at.STOP])
-            now = (work[at.JUMPS_DONE] < due) & (due <= time)
-            changes = {}
-            for state, target in targets.items():
-                changes[Symbol(state)] = lower(target)
-                for vector in self.system.tangents:
-                    changes[vector[self.model.states.index(state)]] = lower(self.system.along(target, vector))
-            for symbol, value in changes.items():
-                work[self.places[symbol]] = now.choose(value, work[self.places[symbol]])
-            work[at.JUMPED] = now.choose(1, work[at.JUMPED])
-            following = (due > time).choose(following.at_most(due), following)
-        work[at.JUMPS_DONE] = time
-        return following
-
-    def _switch(self, work: Rows) -> Vector:
-        """Sets the modes, and gives the time of the next timed change."""
-        system, following = self.system, work.constant(math.inf)
-        if not system.modes:
-            return following
-        lower = Lowering(work, self.places)
-        # Just past a timed change, so that rounding cannot leave its mode as it was.
-        ahead = work[at.TIME] + work[at.TIME].at_least(1e-6 * work[at.STOP]) * 2.0**-48
-        lower.values[TIME] = ahead
-        for k, (symbol, formula) in enumerate(zip(system.modes, self.guards, strict=True)):
-            guard = lower(formula)
-            mode = guard.intrinsic("floor") if system.is_floor[k] else (guard > 0).choose(1, 0)
-            work[self.places[symbol]] = lower.values[symbol] = mode
-            if system.is_timed[k]:
-                slope = lower(derivative(system.guards[k], TIME))
-                if system.is_floor[k]:
-                    wait = ((slope > 0).choose(mode + 1, mode) - guard) / slope
-                else:
-                    wait = ((slope < 0) ^ (guard > 0)).choose(math.inf, -guard / slope)
-                following = following.at_most(ahead + abs(wait))
-            else:
-                work[at.row(self.first_observed + system.located.index(k), at.MODE)] = mode
-        return following
-
-    def _approach(self, work: Rows) -> tuple[list[Vector], list[Vector]]:
-        """The rates before a switch, and how much earlier each neighbouring orbit reaches it."""
-        system, lower = self.system, Lowering(work, self.places)
-        delays = [work.constant(0) for _ in system.tangents]
-        for number, k in enumerate(system.located, start=1):
-            crossed, speed = work[at.CROSSED].equals(number), lower(system.rate_of(system.guards[k]))
-            delays = [
-                (crossed & (abs(speed) > 0)).choose(lower(system.along(system.guards[k], v)) / speed, delay)
-                for v, delay in zip(system.tangents, delays, strict=True)
-            ]
-        work[at.CROSSED] = 0
-        return [lower(rate) for rate in system.state_rates], delays
-
-    def _deflect(self, work: Rows, before: list[Vector], delays: Iterable[Vector]) -> None:
-        """The saltation of the tangent vectors at a switch. Without it the exponents would be wrong."""
-        lower = Lowering(work, self.places)
-        for vector, delay in zip(self.system.tangents, delays, strict=True):
-            for symbol, rate, old in zip(vector, self.system.state_rates, before, strict=True):
-                value = work[self.places[symbol]]
-                work[self.places[symbol]] = (abs(delay) > 0).choose(
-                    value + (lower(rate) - old) * delay, value
-                )
 
     def _observe(self, work: Rows) -> None:
         """Recompute the guards and signals.

@@ -2,7 +2,7 @@
 
 `LANES` points are integrated side by side, each with its own time and step. The work area is made of
 rows with one number per lane: a header, a block of rows for each component of the extended system, and
-then the model's parameters and the constants that are derived from them.
+then the model's parameters, the constants that are derived from them, and a block for each reset and delay.
 """
 
 from enum import IntEnum
@@ -33,6 +33,10 @@ JUMPED = next(_header)
 EXCESS = next(_header)  # Above 1, the last attempt was long enough to hide a pulse.
 IMPLICIT = next(_header)  # Whether the lane takes the implicit method's steps.
 IMPLICIT_STEP = next(_header)
+IS_NEW = next(_header)  # Whether the lane's point has yet to meet its resets.
+SPIKED = next(_header)  # Whether the first reset has happened since the last step.
+PILED_UP = next(_header)
+PAST_HORIZON = next(_header)  # How far the loaded past of the delayed states reaches.
 HEADER = next(_header)
 
 STAGES = 16
@@ -59,6 +63,21 @@ def row(component: int, offset: int = VALUE) -> int:
     return HEADER + component * COMPONENT + offset
 
 
+# Rows of each reset: whether its signal is short of the level, its last time, the interval before that, and
+# the first of the ever shorter intervals that led up to it.
+RESET_ARMED, RESET_TIME, RESET_INTERVAL, RESET_LONGEST, RESET = range(0, 5 * LANES, LANES)
+
+PAST_TERMS = 8
+PIECES = 4
+"""How many earlier steps one step may reach over."""
+# A record of a step holds these numbers, and then a polynomial for each state that is delayed.
+RECORD_START, RECORD_END, RECORD_RATE, RECORD_ECHOES, RECORD_CURVES = range(5)
+# Rows of each delay, which end with its loaded pieces: polynomials in (t - start)·rate.
+DELAY_LAG, DELAY_CURSOR, DELAY_PIECES = range(0, 3 * LANES, LANES)
+PIECE_START, PIECE_RATE, PIECE_CURVE = range(0, 3 * LANES, LANES)
+PIECE = PIECE_CURVE + PAST_TERMS * LANES
+DELAY = DELAY_PIECES + PIECES * PIECE
+
 STEPS_AT_LEAST = 64
 """No step covers more than this part of a run, so that a quiet start cannot hide what follows."""
 
@@ -69,6 +88,7 @@ class Status(IntEnum):
     STUCK = 2
     CHATTERS = 3
     TOO_LONG = 4
+    PILES_UP = 5
 
 
 # A point's row of results starts with these, followed by states, sizes and each milestone's sums.
@@ -87,16 +107,18 @@ def _record(whole: str, real: str) -> np.dtype:
 
 JOB = _record(
     # Addresses of functions, then of arrays.
-    "prepare settle attempt interpolate bound rates watch implicit orthonormalise "
+    "prepare settle attempt interpolate bound rates watch implicit orthonormalise remember "
     "work lanes inputs results milestones events samples times dense is_floor most_attempts "
+    "past source_states delay_sources "
     # Components, in this order: states, tangent vectors, integrals, guards, signals.
     "states vectors integrals guards components parameters first_signal peak_signal spike_signal "
     "points started finished result_width milestone_count rounds wants_implicit retakes "
-    "event_count event_room sample_count sample_room brackets",
+    "event_count event_room sample_count sample_room brackets counts_resets "
+    "delays sources first_delay past_stride past_mask recorded wants_room",
     "transient watch_from threshold rearm prominence tangent_slack implicit_cost",
 )
 LANE = _record(
-    "point milestone crossings cut_guard watched armed rising switched next_time last_time",
+    "point milestone crossings cut_guard watched armed rising switched next_time last_time records",
     "review_time review_attempts patience next_trial explicit_stride explicit_attempts "
-    "stall_time stall_attempts nudge cut_mode extreme end",
+    "stall_time stall_attempts nudge cut_mode extreme end echoes",
 )

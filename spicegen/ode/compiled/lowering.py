@@ -11,8 +11,10 @@ from sympy import Expr, Symbol
 from spicegen.expressions.derivatives import derivative
 from spicegen.expressions.implicit import UNKNOWN, Root
 from spicegen.expressions.newton import MOST_ITERATIONS, Search
+from spicegen.expressions.symbolic import Past
 from spicegen.expressions.tables import Lookup, Position
 from spicegen.ode.compiled import elementary
+from spicegen.ode.compiled import layout as at
 from spicegen.ode.compiled.vector import Rows, Vector
 
 
@@ -79,11 +81,30 @@ class Lowering:
             return self._power(node.base, node.exp)
         if isinstance(node, Root):
             return self._root(node)
+        if isinstance(node, Past):
+            return self._past(self(node.args[0]), self.work.at(self.places[node.args[1]]), int(node.args[2]))
         if isinstance(node, Lookup):
             return self(node.args[0]).looked_up(node.args[1])
         if isinstance(node, Position):
             return elementary.position(self(node.args[0]), node.args[1])
         return elementary.FUNCTIONS[node.func.__name__](*map(self, node.args))
+
+    def _past(self, time: Vector, rows: Rows, order: int) -> Vector:
+        """Evaluate a derivative of the loaded piece that holds `time`."""
+        pieces = [rows.at(at.DELAY_PIECES + k * at.PIECE) for k in range(at.PIECES)]
+        have_begun = [time > piece[at.PIECE_START] for piece in pieces]
+
+        def chosen(row: int) -> Vector:
+            value = pieces[0][row]
+            for piece, has_begun in zip(pieces[1:], have_begun[1:], strict=True):
+                value = has_begun.choose(piece[row], value)
+            return value
+
+        rate, total = chosen(at.PIECE_RATE), self.work.constant(0)
+        place = (time - chosen(at.PIECE_START)) * rate
+        for power in reversed(range(order, at.PAST_TERMS)):
+            total = total * place + chosen(at.PIECE_CURVE + power * at.LANES) * math.perm(power, order)
+        return total * _whole_power(rate, order) if order else total
 
     def _root(self, node: Expr) -> Vector:
         """Iterate until every lane has converged. One that has is left alone, whatever its neighbours do."""

@@ -1,16 +1,17 @@
 """What a compiled run is asked to measure."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sympy import Expr
 
 from spicegen.core.errors import InputError
 from spicegen.expressions.implicit import explicit_parts
-from spicegen.expressions.symbolic import TIME
+from spicegen.expressions.symbolic import TIME, Delayed
 from spicegen.ode.compiled.layout import STAGES
-from spicegen.ode.model import Model
+from spicegen.ode.model import Model, ResetRule
 from spicegen.ode.switching import Switched
+from spicegen.signals.spikes import SpikeRule
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,24 @@ class Request:
     outputs: tuple[Expr, ...] = ()
     """Further signals that the steps and the samples must resolve."""
 
+    counts_resets: bool = False
+    """Whether the spikes are the times of the first reset, and not of `spike_signal`."""
+
+    def with_spikes(self, model: Model, rule: SpikeRule | None) -> "Request":
+        """Also ask for the spikes of a rule, whose levels go into the `Controls`."""
+        if rule is None or isinstance(rule, ResetRule):
+            return replace(self, counts_resets=rule is not None)
+        return replace(self, spike_signal=model.formula_of(rule.signal))
+
     @staticmethod
     def waveforms(model: Model) -> "Request":
         """Ask for all that a user reads. Single runs and windows share it, and so one compilation."""
-        spiking = model.formula_of(model.spikes[0].signal) if model.spikes else None
         parts = (part for output in model.fast_outputs.values() for part in explicit_parts(output))
-        outputs = (part for part in parts if part.has(TIME) or not part.is_polynomial(*model.state_symbols))
-        return Request(spike_signal=spiking, sampled=True, outputs=tuple(dict.fromkeys(outputs)))
+        outputs = (
+            part for part in parts if part.has(TIME, Delayed) or not part.is_polynomial(*model.state_symbols)
+        )
+        request = Request(sampled=True, outputs=tuple(dict.fromkeys(outputs)))
+        return request.with_spikes(model, next(iter(model.spikes), None))
 
     @property
     def signals(self) -> list[Expr]:

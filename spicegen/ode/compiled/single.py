@@ -15,7 +15,7 @@ from spicegen.expressions.derivatives import derivative
 from spicegen.ode.compiled.batch import Batch, Outcome
 from spicegen.ode.compiled.layout import Status
 from spicegen.ode.compiled.request import Controls, Request, tangent_tolerance
-from spicegen.ode.failures import blow_up, refuse_if_too_many_steps, sliding, too_long
+from spicegen.ode.failures import blow_up, pile_up, refuse_if_too_many_steps, sliding, too_long
 from spicegen.ode.model import Model
 from spicegen.ode.scales import Pass, solve_to_scale
 from spicegen.ode.sliding import SLIDING_TOLERANCE
@@ -123,10 +123,9 @@ def tangent_growth(
     deflected as neighbouring orbits are; the trace leaves that out. Where a state comes to rest on a bound,
     one direction collapses, and its growth is hugely negative or -inf.
     """
-    if not 1 <= count <= len(model.states):
-        raise InputError(
-            f"{model.name} has {len(model.states)} exponents. Ask for 1 to as many, not {count}."
-        )
+    model.require_no_delays("a Lyapunov exponent")
+    if not 1 <= count <= (most := len(model.states) - len(model.timers)):
+        raise InputError(f"{model.name} has {most} exponents. Ask for 1 to as many, not {count}.")
     marks = _checked_times(times, model.stop)
 
     def integrate(done: Pass) -> Array:
@@ -145,6 +144,8 @@ def tangent_growth(
 def failure(model: Model, outcome: Outcome, row: int, scales: Array) -> SpicegenError:
     """Explain why a point did not reach its stop time."""
     status, time, state = outcome.status[row], float(outcome.time[row]), outcome.final[row]
+    if status == Status.PILES_UP:
+        return pile_up(model, time, state)
     if status == Status.CHATTERS:
         return sliding(model, time, state, outcome.sizes[row])
     return too_long(time) if status == Status.TOO_LONG else blow_up(model, time, state, scales.tolist())

@@ -28,6 +28,9 @@ def watch(job: Job) -> None:
         lane, column = lane_record(job.lanes, k), doubles(job.work) + k
         if lane.point < 0 or column[at.ACCEPTED] == 0 or column[at.TIME] < job.watch_from:
             continue
+        if job.counts_resets and column[at.SPIKED] and column[at.TIME] >= job.transient:
+            _record(job, lane, at.SPIKE, column[at.TIME])
+        column[at.SPIKED] = 0.0
         end = _cut_at_switch(job, lane, column) if job.guards else 1.0
         if column[at.ACCEPTED] == 0:
             continue

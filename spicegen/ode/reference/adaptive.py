@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,11 @@ from spicegen.core.progress import Advance
 from spicegen.core.types import Array
 from spicegen.expressions.symbolic import TIME
 from spicegen.ode.failures import blow_up, refuse_if_too_many_steps, sliding, too_long
-from spicegen.ode.model import Model
+from spicegen.ode.model import Model, ResetRule
 from spicegen.ode.reference.crossing import Curve, Watch
 from spicegen.ode.sampling import with_outputs_resolved
 from spicegen.ode.scales import Pass
-from spicegen.ode.schedule import apply_jumps, jump_times
+from spicegen.ode.schedule import Resets, apply_jumps, jump_times
 from spicegen.ode.switching import Switched
 
 METHODS = {
@@ -65,6 +66,7 @@ class Step:
 class Integration:
     def __init__(self, done: Pass, method: str, tolerance: float) -> None:
         model, scales = done.model, done.scales.tolist()
+        model.require_no_delays(f"the method {method}")
         self.done, self.model, self.method, self.tolerance, self.scales = (
             done,
             model,
@@ -96,6 +98,7 @@ class Integration:
 
     def steps(self, time: float, state: Array, stop: float) -> Iterator[Step]:
         events: deque[float] = deque(maxlen=_CHATTER_EVENTS)
+        self.resets = resets = Resets(self.model, partial(self._armed, stop), time, state)
         while time < stop:
             modes, end = self.stretch(time, state, stop)
             for step in self._segment(time, state, end, modes):
@@ -103,13 +106,20 @@ class Integration:
                 yield step
             stalled = step.time - time < 1e-11 * step.time
             self.deadband = min(4 * self.deadband, _WIDEST_DEADBAND) if stalled else 1.0
-            time, state = step.time, apply_jumps(self.model, time, step.time, step.state)
+            time, state = (
+                step.time,
+                resets.apply(step.time, apply_jumps(self.model, time, step.time, step.state)),
+            )
             if state is not step.state:
                 yield replace(step, time=math.nextafter(time, math.inf), state=state)
             if time < end:
                 events.append(time)
                 if len(events) == _CHATTER_EVENTS and time - events[0] < 1e-7 * self.model.stop:
                     raise sliding(self.model, time, state, self.done.sizes)
+
+    def _armed(self, stop: float, time: float, state: Array) -> list[float]:
+        modes = self.stretch(time, state, stop)[0]
+        return self.switched.evaluate_armed([time], state.tolist(), self.parameters, modes)
 
     def functions(self, origin: float, modes: Sequence[float]) -> tuple[Any, Any]:
         """The rates and their Jacobian, in time since `origin`."""
@@ -140,7 +150,9 @@ class Integration:
         options = {"jac": jacobian} if self.method in _WITH_JACOBIAN else {}
         options |= {"rtol": self.tolerance, "atol": self.absolute, "max_step": self.longest}
         length = end - origin
-        solver = METHODS[self.method](rates, 0.0, state, length, **options)
+        # A reset can leave its signal on the level, and be due again sooner than a usual first step.
+        first = min(length, self.longest, self.resets.shortest) / 100 if self.model.resets else None
+        solver = METHODS[self.method](rates, 0.0, state, length, first_step=first, **options)
         watch, idle, most_steps = None, 0, min(TIME_STEPS.value, self.done.most_steps)
         if not all(self.switched.is_timed):
             watch = Watch(self.switched, self.parameters, origin, modes, self.deadband, self._allowed_error)
@@ -185,7 +197,7 @@ def scipy_blocks(
     model, start = done.model, np.array(list(done.model.start.values()))
     times, states, steps, passed, first_end = [0.0], [start], [], 1, 0.0
     with quietly():
-        for step in Integration(done, method, tolerance).steps(0.0, start, model.stop):
+        for step in (integration := Integration(done, method, tolerance)).steps(0.0, start, model.stop):
             if passed * spacing < step.time and (reached := math.ceil(step.time / spacing - 1e-9)) > passed:
                 grid, passed = np.arange(passed, reached, dtype=np.float64) * spacing, reached
                 times.extend(grid)
@@ -200,6 +212,8 @@ def scipy_blocks(
                 refuse_if_too_many_steps(
                     done.steps, step.time, first_end := first_end or step.time, model.stop
                 )
+        if any(isinstance(rule, ResetRule) for rule in model.spikes):
+            done.spike_times = np.array(integration.resets.spike_times)
         if steps:
             yield _resolved(model, times, states, steps)
 

@@ -13,7 +13,7 @@ from spicegen.core.types import Array
 from spicegen.ode.failures import blow_up
 from spicegen.ode.model import Model
 from spicegen.ode.sampling import with_outputs_resolved
-from spicegen.ode.schedule import apply_jumps
+from spicegen.ode.schedule import Resets, apply_jumps
 
 _LARGEST_STEP_ERROR = 1e-3
 _BLOCK = 4096
@@ -21,6 +21,7 @@ _BLOCK = 4096
 
 def runge_kutta(model: Model, step: float, scales: Sequence[float], advance: Advance) -> Iterator[Array]:
     """Blocks of rows of time and states. Each begins with the last row of the one before."""
+    model.require_no_delays("the method rk4")
     TIME_STEPS.check(model.stop / step, "Shorten the run or lengthen the step")
     count = max(1, math.ceil(model.stop / step - 1e-9))
     evaluator, parameters = model.evaluator(model.rates), list(model.parameters.values())
@@ -30,7 +31,12 @@ def runge_kutta(model: Model, step: float, scales: Sequence[float], advance: Adv
     def rates(time: float, state: Array) -> Array:
         return np.array(evaluator((time,), state.tolist(), parameters))
 
+    def armed(time: float, state: Array) -> list[bool]:
+        guards = model.evaluator(reset.guard for reset in model.resets)((time,), state.tolist(), parameters)
+        return [guard < 0 for guard in guards]
+
     state = np.array(list(model.start.values()))
+    resets = Resets(model, armed, 0.0, state)
     k1, watch = rates(0.0, state), _ErrorWatch(state)
     for first in range(0, count, _BLOCK):
         numbers = np.arange(first, min(first + _BLOCK, count) + 1)
@@ -48,6 +54,8 @@ def runge_kutta(model: Model, step: float, scales: Sequence[float], advance: Adv
             states[n] = state = apply_jumps(model, time, later, state) if model.jumps else state
             k1 = rates(later, state)
             errors[n] = h / 6 * (k4 - k1)  # The distance to an embedded third-order result, at no extra cost.
+            if (after := resets.apply(later, state)) is not state:  # At the step's end, as papers do.
+                state, k1 = after, rates(later, after)
         watch.add(times, states, np.abs(errors))
         advance(numbers[-1] / count)
         yield np.vstack(with_outputs_resolved(model, times, states.T)).T
