@@ -3,7 +3,7 @@
 import sys
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -30,7 +30,8 @@ def command(
         option(
             "--measure",
             "NAMES",
-            "Of final (the default), peaks, isi, rate, lyapunov, energy; or meas, a netlist's .meas lines.",
+            "Of final (the default), peaks, isi, rate, lyapunov, energy, pattern, exponents, basins; "
+            "or meas, a netlist's .meas lines.",
             _MEASURES,
         ),
     ] = None,
@@ -49,6 +50,13 @@ def command(
     keep: Annotated[
         int, option("--keep", "N", "Keep each point's last N peaks and intervals.", _MEASURES)
     ] = 500,
+    hysteresis: Annotated[
+        bool,
+        typer.Option(
+            "--hysteresis",
+            help="Start each point at its neighbour's end, along the last --vary and back.",
+        ),
+    ] = False,
     engine: Annotated[
         str | None, option("--engine", "ode|spice", "The equations, if there are any, or the circuit.")
     ] = None,
@@ -83,6 +91,7 @@ def command(
     if steps.applies(system, varied, measure):
         others = {"transient": transient, "signal": signal, "threshold": threshold, "rearm": rearm}
         others |= {"tolerance": tolerance, "step": step, "scheduler": scheduler}
+        others["hysteresis"] = "yes" if hysteresis else None
         steps.refuse(others | {"engine": None if engine == "spice" else engine})
         steps.command(system, varied, measure, settings, compatibility, jobs, output, plot, json)
         return
@@ -95,12 +104,13 @@ def command(
         system, varied, settings, resume,
         measure=measure or "final", engine=engine, transient=transient, signal=signal, threshold=threshold,
         rearm=rearm, tolerance=tolerance, step=step, keep=keep, verify=verify, compatibility=compatibility,
+        hysteresis=hysteresis,
     )  # fmt: skip
     grid = sweep.grid
     if plot:
         from spicegen.plotting.sweeps import check_drawable, plot_sweep
 
-        check_drawable(max(1, sum(size > 1 for size in grid.shape)))
+        check_drawable(max(1, sum(len(axis) > 1 for axis in grid.axes.values())))
     if sweep.resumed:
         options.say(f"Resuming: {sweep.resumed} of {len(grid)} points are already done.")
     try:
@@ -125,6 +135,8 @@ def command(
     if checks := table.attrs.get("spot_checks"):
         worst = table.attrs["spot_check_error"]
         options.say(f"{checks} points were also run in ngspice, and agree: worst error {worst:.2g} of range.")
+    for found in storage.description(table).get("attractors", ()):
+        options.say(_attractor_line(found))
     failed = table.attrs["failed"]
     written = " and ".join(str(path) for path in (output, plot) if path)
     options.say(
@@ -133,6 +145,14 @@ def command(
     )
     if failed == len(grid):
         raise typer.Exit(3)
+
+
+def _attractor_line(found: dict[str, Any]) -> str:
+    period = f" with period {found['period']:.6g}" if found["period"] else ""
+    state = shorten(", ".join(f"{name} = {value:.6g}" for name, value in found["state"].items()), 120)
+    place = "at" if found["order"] == "rest" else "through"
+    name = f"Attractor {found['attractor']}, from {found['share']:.1%} of the points"
+    return f"{name}: {found['pattern']}{period}, {place} {state}."
 
 
 def _varied(texts: list[str]) -> dict[str, str]:

@@ -37,8 +37,10 @@ class CircuitEngine:
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self.lock = plan, threading.Lock()
-        # Switching copies would each force their own swarm of tiny steps on all the others.
-        self.group = 1 if plan.system.switching else min(_COPIES, math.ceil(plan.size / _FEWEST_DECKS))
+        # With hysteresis, consecutive points run one after the other. Switching copies would each force
+        # their own swarm of tiny steps on all the others.
+        is_alone = plan.line or plan.system.switching
+        self.group = 1 if is_alone else min(_COPIES, math.ceil(plan.size / _FEWEST_DECKS))
         self.smallest_share = self.largest_share = self.group
 
     @property

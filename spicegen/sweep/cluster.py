@@ -12,11 +12,12 @@ from typing import Any
 from spicegen.core.errors import InputError, SimulationError, shorten
 from spicegen.core.limits import STALL_SECONDS
 from spicegen.core.types import Array
-from spicegen.sweep.engines import Engine, engine_for, shares
+from spicegen.sweep.engines import engine_for, shares
 from spicegen.sweep.grid import Grid, Indices
 from spicegen.sweep.identity import code_digest
 from spicegen.sweep.measures import Piece
 from spicegen.sweep.plan import Plan
+from spicegen.sweep.protocol import Engine
 
 _CONNECT_SECONDS = 10
 _SHARES_PER_THREAD = 8  # A lost worker or an interruption costs only the shares that were under way.

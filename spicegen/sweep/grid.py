@@ -17,6 +17,7 @@ Indices = NDArray[np.intp]
 Varied = Mapping[str, str | Iterable[float | str]]
 """Each name's values: "FIRST:LAST:COUNT", "FIRST:LAST:COUNT:log", "A,B,C" or a sequence."""
 
+DIRECTIONS = ("forward", "backward")
 VARIED_NAMES = Limit("varied names", 16)
 _FEWER = "Vary over fewer values"
 
@@ -49,6 +50,17 @@ class Grid:
         """Return the varied values, with a row for each point and a column for each name."""
         places = np.unravel_index(points, self.shape)
         return np.column_stack([axis[place] for axis, place in zip(self.axes.values(), places, strict=True)])
+
+
+class TwoWayGrid(Grid):
+    """Has each point twice, for the two directions of a sweep with hysteresis."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*super().shape, len(DIRECTIONS))
+
+    def values(self, points: Indices) -> Array:
+        return Grid(self.axes).values(points // len(DIRECTIONS))
 
 
 def _values(name: str, given: str | Iterable[float | str], model: Model) -> Array:

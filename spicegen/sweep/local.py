@@ -7,9 +7,10 @@ from contextlib import nullcontext
 
 from spicegen.core import progress
 from spicegen.core.machine import job_count
-from spicegen.sweep.engines import Engine, shares
+from spicegen.sweep.engines import shares
 from spicegen.sweep.grid import Grid, Indices
 from spicegen.sweep.measures import Piece
+from spicegen.sweep.protocol import Engine
 
 _REPORT_SECONDS = 0.1
 _GRACE_SECONDS = 2.0  # After Ctrl-C, a job that hangs is left to end by its own limits.

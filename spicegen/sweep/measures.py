@@ -11,6 +11,8 @@ from spicegen.sweep.grid import Indices
 from spicegen.sweep.plan import Plan
 
 LYAPUNOV_BLOCKS = 8
+END = "end "
+"""Begins the names of the scalars that hold the last states, which no result shows."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,9 @@ class Readings:
     spike_times: Ragged
     mean_energies: Array
     exponents: Array
-    """The largest Lyapunov exponent over each of LYAPUNOV_BLOCKS."""
+    """By point, each of LYAPUNOV_BLOCKS, and tangent vector."""
+    ends: Array
+    """The last states. For a netlist they are not the `final` signals."""
 
 
 @dataclass(frozen=True)
@@ -108,14 +112,24 @@ def reduce_readings(plan: Plan, points: Indices, readings: Readings) -> Piece:
                     lists[name] = values.last(plan.keep)
                 else:
                     scalars[name] = values
+    if plan.keeps_ends:
+        scalars |= {f"{END}{k}": column for k, column in enumerate(readings.ends.T)}
     return Piece(points, scalars, lists)
+
+
+def end_states(scalars: Mapping[str, Array]) -> Array:
+    """Return the last states of a plan that `keeps_ends`, with a row for each point."""
+    return np.column_stack([column for name, column in scalars.items() if name.startswith(END)])
 
 
 def blank_piece(plan: Plan) -> Piece:
     """No points, but every name that the plan's results have."""
     none, model = Ragged.of([]), plan.model
-    tables = [np.empty((0, width)) for width in (len(plan.finals), len(model.energies), LYAPUNOV_BLOCKS)]
-    return reduce_readings(plan, np.empty(0, np.intp), Readings(tables[0], none, none, *tables[1:]))
+    final, energies, ends = (
+        np.empty((0, len(names))) for names in (plan.finals, model.energies, model.states)
+    )
+    exponents = np.empty((0, LYAPUNOV_BLOCKS, plan.vectors))
+    return reduce_readings(plan, np.empty(0, np.intp), Readings(final, none, none, energies, exponents, ends))
 
 
 def unit_of(plan: Plan, name: str) -> str:
@@ -178,8 +192,14 @@ def _rate(plan: Plan, readings: Readings) -> Reduced:
 
 
 def _lyapunov(plan: Plan, readings: Readings) -> Reduced:
-    blocks = Ragged(np.full(len(readings.exponents), LYAPUNOV_BLOCKS), readings.exponents.ravel())
+    blocks = Ragged(np.full(len(readings.exponents), LYAPUNOV_BLOCKS), readings.exponents[..., 0].ravel())
     return {"lyapunov": blocks.mean(), "lyapunov_error": blocks.deviation() / math.sqrt(LYAPUNOV_BLOCKS - 1)}
+
+
+def _exponents(plan: Plan, readings: Readings) -> Reduced:
+    """A direction that collapses, as when a state stops at its bound, has the exponent -inf."""
+    rates = np.where(np.isfinite(readings.exponents), readings.exponents, -math.inf)
+    return {f"exponent_{k}": -column for k, column in enumerate(np.sort(-rates.mean(axis=1)).T, start=1)}
 
 
 def _energies(plan: Plan, readings: Readings) -> Reduced:
@@ -193,4 +213,6 @@ _REDUCERS: dict[str, Callable[[Plan, Readings], Reduced]] = {
     "rate": _rate,
     "lyapunov": _lyapunov,
     "energy": _energies,
+    "exponents": _exponents,
+    "basins": lambda plan, readings: {},  # They are found from all the points together.
 }

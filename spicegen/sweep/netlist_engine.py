@@ -75,6 +75,8 @@ class SpotChecks:
 def spot_check(plan: Plan, grid: Grid, failed: set[int]) -> SpotChecks:
     """Run a few points, spread over the grid, in ngspice. Raise `DisagreementError` if one disagrees."""
     errors = []
+    if plan.line:  # The equations are checked from each point's own start.
+        grid, failed = Grid(grid.axes), {point // 2 for point in failed}
     for values in grid.values(_spread(grid, failed)):
         where = ", ".join(f"{name} = {value:g}" for name, value in zip(plan.names, values, strict=True))
         system = plan.system.configure(**plan.settings_at(values))

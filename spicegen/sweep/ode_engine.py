@@ -41,15 +41,15 @@ class OdeEngine:
             model.formula_of(plan.signal) if "peaks" in measures else None,
             model.formula_of(rule.signal) if rule else None,
             tuple(model.energies.values()) if "energy" in measures else (),
-            vectors=int("lyapunov" in measures),
+            vectors=plan.vectors,
         )
         self.windows = [window for state in model.states for window in window_functions(model, state)]
-        blocks = LYAPUNOV_BLOCKS if "lyapunov" in measures else 1
+        blocks = LYAPUNOV_BLOCKS if plan.vectors else 1
         milestones = np.linspace(plan.transient, model.stop, blocks + 1).tolist()
         self.controls = Controls(
             plan.tolerance or TOLERANCE,
             plan.transient,
-            tuple(milestones if {"peaks", "energy", "lyapunov"} & set(measures) else [model.stop]),
+            tuple(milestones if plan.vectors or {"peaks", "energy"} & set(measures) else [model.stop]),
             rule.threshold if rule else 0.0,
             rule.rearm_level if rule else 0.0,
         )
@@ -72,7 +72,9 @@ class OdeEngine:
     def _run(
         self, model: Model, points: Indices, values: Array, parameters: Array, starts: Array
     ) -> Iterator[Piece]:
-        scales, controls = assumed_scales(model, starts), self.controls
+        # A start that was handed on may be near 0 by chance, and says little of a state's size.
+        own_starts = screening.parameters_and_starts(self.plan, values[:, : len(self.plan.names)])[1]
+        scales, controls = assumed_scales(model, own_starts), self.controls
         if model.is_smoothed:
             controls = replace(controls, tolerance=min(controls.tolerance, SLIDING_TOLERANCE))
         for outcome, underway in run_to_scale(model, self.request, controls, parameters, starts, scales):
@@ -132,6 +134,7 @@ class OdeEngine:
             _events(outcome, layout.SPIKE),
             (sums[:, -1, vectors:] - sums[:, 0, vectors:]) / span,
             sums[:, 1:, :vectors] * (LYAPUNOV_BLOCKS / span),
+            outcome.final,
         )
         return reduce_readings(self.plan, points[outcome.points], readings)
 

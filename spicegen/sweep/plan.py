@@ -5,8 +5,9 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+import sympy
 
-from spicegen.core.errors import InputError, SimulationError, SpicegenError, unknown_name, warn
+from spicegen.core.errors import InputError, SimulationError, SpicegenError, shorten, unknown_name, warn
 from spicegen.core.quantities import parse_positive
 from spicegen.core.types import Array
 from spicegen.ode.compiled.request import check_tolerance, tangent_tolerance
@@ -18,7 +19,8 @@ from spicegen.systems.catalog import check_engine
 from spicegen.systems.netlists import ELAPSED, NetlistSystem
 from spicegen.systems.system import System
 
-MEASURES = ("final", "peaks", "isi", "rate", "lyapunov", "energy")
+MEASURES = ("final", "peaks", "isi", "rate", "lyapunov", "energy", "exponents", "basins")
+_WITH_TANGENTS = ("lyapunov", "exponents")
 TOLERANCE = 1e-8
 KEEP = 500
 
@@ -41,6 +43,10 @@ class Plan:
     tolerance: float | None
     step: float | None
     keep: int
+    line: int = 0
+    """With hysteresis, the number of values of the last varied name; otherwise 0."""
+    chosen_signal: str | None = None
+    """`signal`, unless it was left to the default."""
 
     @property
     def model(self) -> Model:
@@ -56,10 +62,21 @@ class Plan:
         """The signals whose last values are the measure "final"."""
         return (self.is_typed and tuple(self.model.outputs)) or self.model.states
 
+    @property
+    def keeps_ends(self) -> bool:
+        """Whether the sweep itself needs each point's last state."""
+        return bool(self.line) or "basins" in self.measures
+
+    @property
+    def vectors(self) -> int:
+        """The number of tangent vectors that the measures need."""
+        return len(self.model.states) if "exponents" in self.measures else int("lyapunov" in self.measures)
+
     def settings_at(self, values: Array) -> dict[str, Any]:
-        """One point's `parameters` and `start`."""
-        named = dict(zip(self.names, values.tolist(), strict=True))
+        """One point's `parameters` and `start`. `values` may go on with a start for every state."""
+        named = dict(zip(self.names, values.tolist(), strict=False))
         start = {name: named.pop(name) for name in self.names if name in self.model.states}
+        start |= zip(self.model.states, values[len(self.names) :].tolist(), strict=False)
         return {"parameters": named, "start": start}
 
     @property
@@ -80,6 +97,7 @@ class Plan:
             "engine": self.engine,
             "varied": list(self.names),
             "measures": list(self.measures),
+            "hysteresis": self.names[-1] if self.line else None,
             "parameters": {key: value for key, value in parameters.items() if key not in self.names},
             "start": fixed_starts,
             "units": self.system.unit_values if self.engine == "spice" else None,
@@ -116,10 +134,12 @@ def make_plan(
     tolerance: float | str | None,
     step: float | str | None,
     keep: int,
+    hysteresis: bool = False,
 ) -> Plan:
     """From the arguments of `run_sweep`."""
     engine = engine or "ode"
     check_engine(engine, ode={"tolerance": tolerance}, spice={"step": step})
+    chosen = signal is not None
     if _is_typed(system):
         if step is not None:
             raise InputError("a netlist has its own step. Change it in the .tran line.")
@@ -128,6 +148,11 @@ def make_plan(
         signal = signal or _usual_signal(system)
     model = system.model
     measures = _measures(measure, engine, model)
+    names = tuple(grid.axes)
+    if hysteresis:
+        _check_hysteresis(system, names[-1], engine, measures)
+    if "basins" in measures:
+        _check_basins(model, names, engine)
     skipped = model.stop / 2
     if transient is not None:
         skipped = model.value_of("transient", None, transient)
@@ -145,14 +170,43 @@ def make_plan(
     if engine == "ode":
         accuracy = TOLERANCE if tolerance is None else parse_positive("tolerance", tolerance)
         check_tolerance(accuracy)
-        if "lyapunov" in measures:
+        if set(_WITH_TANGENTS) & set(measures):
             accuracy = tangent_tolerance(with_every_term(model, grid.axes), accuracy)
     name = signal or (model.spikes[0].signal if model.spikes else model.states[0])
     spikes = _spike_rule(system, name, threshold, rearm, skipped) if {"isi", "rate"} & set(measures) else None
-    names = tuple(grid.axes)
     return Plan(
-        system, names, len(grid), engine, measures, skipped, name, spikes, accuracy, longest, int(keep)
-    )
+        system, names, len(grid), engine, measures, skipped, name, spikes, accuracy, longest, int(keep),
+        len(grid.axes[names[-1]]) if hysteresis else 0, signal if chosen else None,
+    )  # fmt: skip
+
+
+def _check_hysteresis(system: System, along: str, engine: str, measures: tuple[str, ...]) -> None:
+    system.model.require_no_delays("starting a point from its neighbour's end")
+    if along in system.model.states:
+        raise InputError(
+            f"with hysteresis each point starts where its neighbour ended, so the start of {along} cannot be "
+            "the last varied name. Vary a parameter last."
+        )
+    if "basins" in measures:
+        raise InputError("basins need each point's own start, which hysteresis replaces. Leave one out.")
+    if engine == "spice" and _is_typed(system):
+        raise InputError(
+            f"hysteresis hands states from point to point, so it needs the equations of {system.name}. "
+            "Use the ode engine."
+        )
+
+
+def _check_basins(model: Model, names: tuple[str, ...], engine: str) -> None:
+    if engine == "spice":
+        raise InputError("basins are found from the equations. Use the ode engine for them.")
+    in_starts = sympy.Tuple(*model.start_formulas.values()).free_symbols
+    in_motion = sympy.Tuple(*model.equations.values()).free_symbols
+    for name in names:
+        if name not in model.states and sympy.Symbol(name) not in in_starts - in_motion:
+            raise InputError(
+                f"basins are of one set of equations, and varying {name} would change them. Vary initial "
+                f"conditions only: {shorten(', '.join(model.states))}."
+            )
 
 
 def _measures(measure: str | Iterable[str], engine: str, model: Model) -> tuple[str, ...]:
@@ -164,11 +218,13 @@ def _measures(measure: str | Iterable[str], engine: str, model: Model) -> tuple[
     for name in asked or [""]:
         if name not in MEASURES:
             raise unknown_name("measure", name, MEASURES)
-    if "lyapunov" in asked and engine == "spice":
-        raise InputError(
-            "the Lyapunov exponent is not offered on the circuit engine: it comes from the model's tangent "
-            "equations, which ngspice does not have. Use the ode engine for lyapunov."
-        )
+    for name in filter(asked.__contains__, _WITH_TANGENTS):
+        if engine == "spice":
+            raise InputError(
+                "Lyapunov exponents are not offered on the spice engine: they come from the model's tangent "
+                f"equations, which ngspice does not have. Use the ode engine for {name}."
+            )
+        model.require_no_delays(f"the measure {name}")
     if "energy" in asked and not model.energies:
         raise InputError(f"{model.name} defines no energies. Add some to the model, or leave energy out.")
     return tuple(dict.fromkeys(asked))

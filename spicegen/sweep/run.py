@@ -1,21 +1,27 @@
 """Plans, runs and resumes a sweep."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
 from spicegen.core import progress
 from spicegen.core.errors import warn
+from spicegen.core.limits import SWEEP_POINTS
 from spicegen.core.machine import job_count
+from spicegen.core.types import Array
 from spicegen.sweep import identity
 from spicegen.sweep.engines import engine_for
-from spicegen.sweep.grid import Grid, Varied
+from spicegen.sweep.grid import Grid, Indices, TwoWayGrid, Varied
 from spicegen.sweep.journal import Journal
 from spicegen.sweep.local import run_locally
-from spicegen.sweep.measures import Piece
+from spicegen.sweep.measures import Piece, end_states
 from spicegen.sweep.plan import KEEP, Plan, make_plan
+from spicegen.sweep.protocol import Engine
 from spicegen.sweep.subjects import subject_of
 from spicegen.sweep.table import Collector, Table
 from spicegen.systems.catalog import Settings, SystemLike
@@ -40,6 +46,7 @@ def run_sweep(
     tolerance: float | str | None = None,
     step: float | str | None = None,
     keep: int = KEEP,
+    hysteresis: bool = False,
     jobs: int | None = None,
     scheduler: "str | Client | Cluster | None" = None,
     resume: bool = True,
@@ -58,10 +65,11 @@ def run_sweep(
         sequence, ``"A,B,C"``, ``"FIRST:LAST:COUNT"`` or ``"FIRST:LAST:COUNT:log"``. A netlist offers
         each ``.param``, and its parts' values, such as ``R1``, ``V1_amplitude`` and ``X1.ron``.
     measure : str or iterable of str, default "final"
-        Any of ``final``, ``peaks``, ``isi``, ``rate``, ``lyapunov`` and ``energy``. Commas may part them.
+        Any of ``final``, ``peaks``, ``isi``, ``rate``, ``lyapunov``, ``energy``, ``pattern``, ``exponents``
+        and ``basins``. Commas may part them. For ``basins``, vary initial conditions only.
     engine : {"ode", "spice"}, optional
         Solve the equations, or simulate the circuit in ngspice. The default is ``"ode"`` wherever there are
-        equations. ``lyapunov`` needs the ode engine.
+        equations. ``lyapunov``, ``exponents`` and ``basins`` need the ode engine.
     transient : float or str, optional
         The time after which measures are taken, in the model's time. The default is half the run.
     signal : str, optional
@@ -76,6 +84,9 @@ def run_sweep(
         The longest time step of the spice engine, in the model's time. The default is that of `run`.
     keep : int, default 500
         How many of each point's last peaks and intervals to keep.
+    hysteresis : bool, default False
+        Start each point where its neighbour ended: through the values of the last varied name, and then back.
+        The result gains the dimension ``direction``, with the values "forward" and "backward".
     jobs : int, optional
         The number of cores to use. The default is all.
     scheduler : str, distributed.Client or Dask cluster, optional
@@ -123,7 +134,7 @@ def run_sweep(
     sweep = Sweep.of(
         system, vary, settings, resume, measure=measure, engine=engine, transient=transient, signal=signal,
         threshold=threshold, rearm=rearm, tolerance=tolerance, step=step, keep=keep, verify=verify,
-        compatibility=compatibility,
+        compatibility=compatibility, hysteresis=hysteresis,
     )  # fmt: skip
     with sweep.results(jobs, scheduler) as table:
         return table.to_dataset()
@@ -156,14 +167,24 @@ class Sweep:
     ) -> "Sweep":
         """Plan a sweep from the arguments of `run_sweep`."""
         configured, grid, engine = subject_of(system, vary, settings, engine, compatibility)
-        return Sweep(make_plan(configured, grid, engine=engine, **options), grid, resume, verify)
+        if options.get("hysteresis"):
+            grid = TwoWayGrid(grid.axes)
+            SWEEP_POINTS.check(len(grid), "Vary over fewer values")
+        plan = make_plan(configured, grid, engine=engine, **options)
+        if plan.line:
+            from spicegen.sweep.hysteresis import warn_of_phase_slips
+
+            warn_of_phase_slips(plan, grid)
+        return Sweep(plan, grid, resume, verify)
 
     @contextmanager
     def results(self, jobs: int | None = None, scheduler: Any = None) -> Iterator[Table]:
         """Run the remaining points and yield the table. They stay on disk until the block has succeeded."""
         if not self._resume:
             self.journal.discard()
-        self._finish(job_count(jobs), scheduler)
+        jobs = job_count(jobs)
+        points = np.flatnonzero(~self.collector.finished)
+        self._run(self.engine, self.collector, points, self._accept, jobs, scheduler)
         if failures := self.collector.failures:
             point = min(failures)
             values = zip(self.plan.names, self.grid.values(np.array([point]))[0], strict=True)
@@ -172,7 +193,13 @@ class Sweep:
                 f'{len(failures)} of {len(self.grid)} points failed; each has its reason under "failure". '
                 f"The first, at {first}: {failures[point]}"
             )
-        table = self.collector.table(self.versions)
+        basins = None
+        if "basins" in self.plan.measures:
+            from spicegen.sweep.basins import find_basins
+
+            rerun = partial(self._ends_at, jobs=jobs, scheduler=scheduler)
+            basins = find_basins(self.plan, self.grid, end_states(self.collector.scalars), rerun)
+        table = self.collector.table(self.versions, basins)
         if self._checks:
             from spicegen.sweep.netlist_engine import spot_check
 
@@ -186,23 +213,38 @@ class Sweep:
             self.journal.append(piece)
             self.collector.add(piece)
 
-    def _finish(self, jobs: int, scheduler: Any) -> None:
-        points = np.flatnonzero(~self.collector.finished)
+    def _ends_at(self, points: Indices, stop: float, jobs: int, scheduler: Any) -> Array:
+        """Run some points again to a later stop, and return their last states."""
+        system = copy(self.plan.system)
+        system.model = system.model.with_values(stop=stop)
+        plan = replace(self.plan, system=system, measures=("basins",), spikes=None)
+        collector = Collector(plan, self.grid)
+        self._run(engine_for(plan), collector, points, collector.add, jobs, scheduler)
+        return end_states(collector.scalars)[points]
+
+    def _run(
+        self,
+        engine: Engine,
+        collector: Collector,
+        points: Indices,
+        accept: Callable[[Piece], None],
+        jobs: int,
+        scheduler: Any,
+    ) -> None:
         if not len(points):
             return
         if scheduler is None:
-            self.versions |= self.engine.warm_up()
-        with progress.task(f"Sweeping {self.plan.model.name}") as advance:
+            self.versions |= engine.warm_up()
+        plan, total = collector.plan, collector.count + len(points)
+        with progress.task(f"Sweeping {plan.model.name}") as advance:
 
             def report(underway: float) -> None:
-                advance(min(1.0, (self.collector.count + underway) / len(self.grid)))
+                advance(min(1.0, (collector.count + underway) / total))
 
             if scheduler is None:
-                run_locally(self.engine, self.grid, points, jobs, self._accept, report)
+                run_locally(engine, self.grid, points, jobs, accept, report)
             else:
                 from spicegen.sweep.cluster import connected, run_on_cluster
 
                 with connected(scheduler) as client:
-                    self.versions |= run_on_cluster(
-                        client, self.plan, self.grid, points, self._accept, report
-                    )
+                    self.versions |= run_on_cluster(client, plan, self.grid, points, accept, report)

@@ -1,36 +1,52 @@
 """Each point's parameters and start state as arrays, and the points that a single run would refuse."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from sympy import Expr
 
 from spicegen.core.errors import InputError
 from spicegen.core.types import Array
+from spicegen.ode.model import Model
 from spicegen.sweep.plan import Plan
 
 
 def spread(plan: Plan, values: Array) -> tuple[Array, Array, dict[int, str]]:
     """The parameters and the starts, one row for each row of `values`, and the reason for each bad row."""
-    model, count = plan.model, len(values)
-    varied = dict(zip(plan.names, values.T, strict=True))
-    parameters = [varied.get(name, value) for name, value in model.parameters.items()]
-    ends = [end for state in model.bounds for end in model.bounds[state] if end is not None]
-    formulas = [*model.start_formulas.values(), *ends]
-    results = model.evaluator(formulas).on_arrays([0.0], [0.0] * len(model.states), parameters)
-    known = dict(zip(formulas, results, strict=True))
-    starts: dict[str, Any] = {
-        state: varied.get(state, known[formula]) for state, formula in model.start_formulas.items()
-    }
-    start_table = _table(list(starts.values()), count)
-    suspect = ~np.isfinite(start_table).all(axis=1)
-    for state, (low, high) in model.bounds.items():
-        suspect |= (starts[state] < known.get(low, -np.inf)) | (starts[state] > known.get(high, np.inf))
+    parameters, starts = parameters_and_starts(plan, values)
+    low, high = bounds(plan.model, parameters)
+    suspect = (~np.isfinite(starts) | (starts < low) | (starts > high)).any(axis=1)
     refusals = {
         row: reason for row in np.flatnonzero(suspect).tolist() if (reason := refusal(plan, values[row]))
     }
     if plan.system.physical:
-        refusals |= _without_circuit(plan, values)
-    return _table(parameters, count), start_table, refusals
+        refusals |= _without_circuit(plan, values[:, : len(plan.names)])
+    return parameters, starts, refusals
+
+
+def parameters_and_starts(plan: Plan, values: Array) -> tuple[Array, Array]:
+    """Return both with a row for each row of `values`, which may go on with a start for every state."""
+    model, count = plan.model, len(values)
+    varied = dict(zip((*plan.names, *model.states), values.T, strict=False))
+    parameters = [varied.get(name, value) for name, value in model.parameters.items()]
+    own = _evaluated(model, model.start_formulas.values(), parameters)
+    starts = [varied.get(state, value) for state, value in zip(model.states, own, strict=True)]
+    return _table(parameters, count), _table(starts, count)
+
+
+def bounds(model: Model, parameters: Array) -> tuple[Array, Array]:
+    """Return every state's lower bound, and its upper bound, with a row for each row of `parameters`."""
+    low, high = (np.full((len(parameters), len(model.states)), far) for far in (-np.inf, np.inf))
+    for state, ends in model.bounds.items():
+        for table, end in zip((low, high), ends, strict=True):
+            if end is not None:
+                table[:, model.states.index(state)] = _evaluated(model, [end], list(parameters.T))[0]
+    return low, high
+
+
+def _evaluated(model: Model, formulas: Iterable[Expr], parameters: list[Any]) -> list[Array]:
+    return model.evaluator(formulas).on_arrays([0.0], [0.0] * len(model.states), parameters)
 
 
 def _table(columns: list[Array | float], count: int) -> Array:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
@@ -12,7 +13,7 @@ from spicegen.core.errors import InputError, shorten
 from spicegen.core.limits import DATA_FILE_BYTES
 from spicegen.io.files import PathLike, replacing
 from spicegen.io.formats import SWEEP_SUFFIXES, check_version, inert_cell, sidecar_of, suffix_of
-from spicegen.sweep.table import FORMAT_VERSION, NESTED, Table
+from spicegen.sweep.table import NESTED, NEWEST_FORMAT, Table
 
 if TYPE_CHECKING:
     import xarray
@@ -84,7 +85,7 @@ def load_sweep(path: PathLike) -> "xarray.Dataset":
     version = dataset.attrs.get("format_version")
     if not isinstance(version, int | np.integer) or "varied" not in dataset.attrs:
         raise InputError(f"{shorten(path, 300)} holds no sweep. Give a .nc file that a sweep wrote.")
-    check_version(path, int(version), FORMAT_VERSION)
+    check_version(path, int(version), NEWEST_FORMAT)
     return dataset
 
 
@@ -121,10 +122,15 @@ def write_csv(table: Table, file: TextIO) -> None:
 
 def _cells(name: str, values: list[Any]) -> list[str]:
     if isinstance(values[0], str):
-        return [
-            '"' + inert_cell(shorten(text, 2000)).replace('"', '""') + '"' if text else "" for text in values
-        ]
+        cells = {text: _text_cell(text) for text in set(values)}
+        return [cells[text] for text in values]
     if isinstance(values[0], list):
         return [" ".join(map(repr, row)) for row in values]
-    cells = list(map(repr, values))
-    return [cell.removesuffix(".0") for cell in cells] if name.endswith("_count") else cells
+    is_whole = name.endswith("_count") or name in ("cycles", "attractor")
+    return [repr(value).removesuffix(".0") for value in values] if is_whole else list(map(repr, values))
+
+
+def _text_cell(text: str) -> str:
+    if re.fullmatch(r"([a-z][a-z-]*)?", text):
+        return text
+    return '"' + inert_cell(shorten(text, 2000)).replace('"', '""') + '"'

@@ -9,15 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spicegen.core.errors import InputError
-from spicegen.sweep.grid import Grid, Indices
-from spicegen.sweep.measures import Piece, Ragged, blank_piece, unit_of
+from spicegen.sweep.grid import DIRECTIONS, Grid, Indices
+from spicegen.sweep.measures import END, Piece, Ragged, blank_piece, unit_of
 from spicegen.sweep.plan import Plan
 
 if TYPE_CHECKING:
     import xarray
 
+    from spicegen.sweep.basins import Basins
+
 FORMAT_VERSION = 1
-NESTED = ("varied", "measures", "parameters", "start", "units", "spike_rule", "versions")
+NEWEST_FORMAT = 2
+"""It adds an axis of directions, patterns as text, and attractors. A sweep with none of them has format 1."""
+NESTED = ("varied", "measures", "parameters", "start", "units", "spike_rule", "versions", "attractors")
 """The attributes that hold JSON text, since NetCDF has no lists of names and no mappings."""
 
 
@@ -91,12 +95,24 @@ class Collector:
             self.count += int(np.count_nonzero(~self.finished[points]))
             self.finished[points] = True
 
-    def table(self, versions: dict[str, str]) -> Table:
-        plan, names, shape = self.plan, self.plan.names, self.grid.shape
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """Return each measure that has one value for a point."""
+        return {name: values for name, values in self.scalars.items() if not name.startswith(END)}
+
+    def table(self, versions: dict[str, str], basins: "Basins | None" = None) -> Table:
+        plan, shape = self.plan, self.grid.shape
+        axes = {
+            n: Variable((n,), axis, _unit(plan.model.units.get(n, ""))) for n, axis in self.grid.axes.items()
+        }
         variables: dict[str, Variable] = {}
 
         def free(name: str) -> str:
-            return free(f"{name}_") if name in names or name in variables else name
+            return free(f"{name}_") if name in axes or name in variables else name
+
+        if plan.line:
+            name = free("direction")
+            axes[name] = Variable((name,), np.array(DIRECTIONS, object), {})
+        names = tuple(axes)
 
         def put(measure: str, values: NDArray[Any], unit: str, *extra: str) -> None:
             attrs = {"measure": measure} | _unit(unit)
@@ -104,8 +120,10 @@ class Collector:
                 (*names, *extra), values.reshape(shape + values.shape[1:]), attrs
             )
 
-        for name, values in self.scalars.items():
+        for name, values in self.columns().items():
             put(name, values, unit_of(plan, name))
+        if basins:
+            put("attractor", basins.numbers, "")
         for name, dimension in (("peaks", "peak"), ("isi", "interval")):
             if name in self.lists:
                 put(name, self._padded(name), unit_of(plan, name), free(dimension))
@@ -113,12 +131,12 @@ class Collector:
         reasons[:] = ""
         reasons[list(self.failures)] = np.array(list(self.failures.values()), object)
         put("failure", reasons, "")
-        axes = {
-            n: Variable((n,), axis, _unit(plan.model.units.get(n, ""))) for n, axis in self.grid.axes.items()
-        }
+        is_newer = plan.line or basins or "pattern" in plan.measures
         facts = {
-            "format_version": FORMAT_VERSION,
+            "format_version": NEWEST_FORMAT if is_newer else FORMAT_VERSION,
             **plan.settings,
+            "varied": names,
+            **({"attractors": basins.attractors} if basins else {}),
             "failed": len(self.failures),
             "versions": versions,
         }

@@ -28,7 +28,8 @@ def read_waveforms(plan: Plan, runs: Sequence[Trajectory], prominence: float) ->
         np.array(
             [[_time_mean(*_after(run.time, run[name], transient)) for name in energies] for run in runs]
         ),
-        np.empty((len(runs), 0)),
+        np.empty((len(runs), 0, 0)),
+        np.array([[run[state][-1] for state in plan.model.states if plan.keeps_ends] for run in runs]),
     )
 
 

@@ -193,7 +193,7 @@ def test_the_result_carries_its_settings():
         ({"A": []}, {}, "no values"),
         ({"A": np.array([np.nan])}, {}, "nan"),
         ({"A": [1]}, {"measure": "peak"}, 'Did you mean "peaks"'),
-        ({"A": [1]}, {"measure": "lyapunov", "engine": "spice"}, "not offered on the circuit engine"),
+        ({"A": [1]}, {"measure": "lyapunov", "engine": "spice"}, "not offered on the spice engine"),
         ({"A": [1]}, {"transient": 10, "stop": 10}, "transient"),
         ({"A": [1]}, {"signal": "q"}, "unknown signal"),
         ({"A": [1]}, {"measure": "isi", "threshold": 0, "rearm": 1}, "above the threshold"),

@@ -48,7 +48,7 @@ def test_one_point_of_a_sweep_can_be_saved(result, tmp_path):
 
 
 def test_other_files_and_newer_versions_are_refused(result, tmp_path):
-    save_sweep(result.assign_attrs(format_version=2), tmp_path / "new.nc")
+    save_sweep(result.assign_attrs(format_version=3), tmp_path / "new.nc")
     (tmp_path / "text.nc").write_text("no NetCDF")
     xarray.Dataset({"a": 1}).to_netcdf(tmp_path / "foreign.nc", engine="h5netcdf")
     for name, message in {
