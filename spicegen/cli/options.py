@@ -26,7 +26,9 @@ def option(flags: str, metavar: str, text: str, panel: str | None = None) -> Any
 SystemArgument = Annotated[
     str,
     typer.Argument(
-        metavar="SYSTEM", help="A name from 'spicegen list', or a model file.", show_default=False
+        metavar="SYSTEM",
+        help="A name from 'spicegen list', or a model file: .toml, or XPPAUT's .ode.",
+        show_default=False,
     ),
 ]
 PresetOption = Annotated[str | None, option("--preset", "NAME", "A named set of values.", _VALUES)]

@@ -65,8 +65,8 @@ def load_system(system: SystemLike, **settings: Unpack[Settings]) -> System:
     Parameters
     ----------
     system : str, path, Model, Circuit or System
-        A built-in name, a model file, a netlist file, or an object of yours. The equations of a netlist or
-        a circuit are derived from its parts.
+        A built-in name, a model file (.toml, or XPPAUT's .ode), a netlist file, or an object of yours. The
+        equations of a netlist or a circuit are derived from its parts.
 
     Other Parameters
     ----------------
@@ -156,6 +156,10 @@ def _find(system: SystemLike, stop: float | str | None) -> System:
             f"a {type(system).__name__} is no system. Give a name, a model file, a Model or a Circuit."
         )
     path = Path(system)
+    if path.suffix.lower() == ".ode":
+        from spicegen.systems.xppaut.reader import read_ode_file
+
+        return read_ode_file(path)
     if path.suffix or len(path.parts) > 1 or os.path.isfile(path):  # noqa: PTH113 - Path.is_file can raise
         return model_file.read_model_file(path)
     raise unknown_name("system", system, _MODULES, "Give a model file, or one of")
