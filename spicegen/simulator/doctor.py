@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from importlib import metadata
 
 from spicegen.core.errors import SpicegenError
-from spicegen.simulator import library
+from spicegen.simulator import kicad, library
 
 _OLDEST_NGSPICE = 34
 _RC_DECAY = "* RC decay\nC1 a 0 1e-6 ic=1\nR1 a 0 1000\n.tran 1e-6 1e-3 0 1e-6 uic\n.end\n"
@@ -31,7 +31,7 @@ class Finding:
 
 
 def doctor() -> list[Finding]:
-    """Check the installation: each package, ngspice, and a circuit whose answer is known.
+    """Check the installation: each package, ngspice, a circuit whose answer is known, and KiCad.
 
     Returns
     -------
@@ -51,8 +51,17 @@ def doctor() -> list[Finding]:
     return [
         *findings,
         Finding("ngspice program", binary or unused, remedy, required=False),
+        _kicad(),
         _package("distributed", '"dask[distributed]"', needed_for="sweeps on a cluster"),
     ]
+
+
+def _kicad() -> Finding:
+    try:
+        found = kicad.find_kicad()
+    except SpicegenError as failure:
+        return Finding("KiCad", "missing or not working; only needed for PCB layouts", str(failure), False)
+    return Finding("KiCad", f"version {found.version}, {found.program}", required=False)
 
 
 def _requirements() -> list[str]:

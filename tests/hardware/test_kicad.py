@@ -82,7 +82,7 @@ def symbol_pins(symbol):
     """Each pin's number, with its name and its kind."""
     library, name = symbol.split(":")
     text = (KICAD / "symbols" / f"{library}.kicad_sym").read_text()
-    tree = sexpdata.loads(re.search(rf'(?ms)^  \(symbol "{name}" .*?^  \)', text)[0])
+    tree = sexpdata.loads(re.search(rf'(?ms)^(  |\t)\(symbol "{name}"\s.*?^\1\)', text)[0])
     if parent := children(tree, "extends"):
         return symbol_pins(f"{library}:{parent[0][1]}")
     pins = [pin for unit in children(tree, "symbol") for pin in children(unit, "pin")]

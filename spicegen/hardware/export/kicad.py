@@ -2,12 +2,26 @@
 
 import uuid
 
-from spicegen.hardware.board import Board
+from spicegen.hardware.board import Board, Part
 from spicegen.hardware.chips import GROUND, NEGATIVE, POSITIVE
 from spicegen.hardware.export.bom import components, natural_order, order_code
 from spicegen.netlist.text import to_ascii
 
 NET_NAMES = {GROUND: "GND", POSITIVE: "VP", NEGATIVE: "VN"}
+
+
+def short_value(board: Board, part: Part) -> str:
+    """Write a part's value as one ASCII word, such as 4.7k or 100nF."""
+    return to_ascii(board.value_text(part).replace("Ω", "").replace(" ", "" if part.value else "_"))
+
+
+def wiring(board: Board) -> dict[str, dict[str, str]]:
+    """Return the net on each pin of each component."""
+    wired: dict[str, dict[str, str]] = {}
+    for part in board.parts:
+        pins = (*zip(board.pins(part), part.nets, strict=True), *board.package(part).supplies.items())
+        wired.setdefault(part.ref, {}).update((str(pin), net) for pin, net in pins)
+    return wired
 
 
 def kicad_netlist(board: Board) -> str:
@@ -16,9 +30,8 @@ def kicad_netlist(board: Board) -> str:
     for part in components(board):
         package = board.package(part)
         library, symbol = package.symbol.split(":")
-        value = board.value_text(part).replace("Ω", "").replace(" ", "" if part.value else "_")
         lines += [
-            f'    (comp (ref "{part.ref}") (value "{to_ascii(value)}")',
+            f'    (comp (ref "{part.ref}") (value "{short_value(board, part)}")',
             f'      (footprint "{package.footprint}")',
             f'      (fields (field (name "MPN") "{order_code(board, part)}"))',
             f'      (libsource (lib "{library}") (part "{symbol}"))',
@@ -26,10 +39,9 @@ def kicad_netlist(board: Board) -> str:
             f'      (tstamps "{uuid.uuid5(uuid.NAMESPACE_OID, part.ref)}"))',
         ]
     nets: dict[str, set[tuple[str, int]]] = {}
-    for part in board.parts:
-        wired = dict(zip(board.pins(part), part.nets, strict=True))
-        for pin, net in (*wired.items(), *board.package(part).supplies.items()):
-            nets.setdefault(NET_NAMES.get(net, net), set()).add((part.ref, pin))
+    for ref, pins in wiring(board).items():
+        for pin, net in pins.items():
+            nets.setdefault(NET_NAMES.get(net, net), set()).add((ref, int(pin)))
     lines += ["  )", "  (nets"]
     for code, (name, nodes) in enumerate(sorted(nets.items()), 1):
         lines.append(f'    (net (code "{code}") (name "{name}")')

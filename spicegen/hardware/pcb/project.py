@@ -1,0 +1,86 @@
+"""Makes a board's KiCad project in a temporary folder, and has KiCad check it."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from spicegen.core import progress
+from spicegen.hardware.board import Board
+from spicegen.hardware.chips import STRAY_FARADS
+from spicegen.hardware.errors import UnbuildableError
+from spicegen.hardware.pcb import checks, fabrication
+from spicegen.hardware.pcb.blocks import make_blocks
+from spicegen.hardware.pcb.checks import LAYOUT, Violation
+from spicegen.hardware.pcb.layout_file import layout_file, library_tables, project_file
+from spicegen.hardware.pcb.placement import Placement, place, summing_nodes
+from spicegen.hardware.pcb.result import PcbReport
+from spicegen.hardware.pcb.routing import Routing, route
+from spicegen.hardware.pcb.schematic import HOLE_FIELDS, schematic_files
+from spicegen.io.files import write_text, write_texts
+from spicegen.simulator.kicad import KiCad
+
+GERBERS, PICTURE = "gerbers.zip", "layout.svg"
+_ATTEMPTS, _CHECKED_ATTEMPTS = 12, 3
+_TRACK_FARADS = 4.5e-14  # For each millimetre of a signal track, 1.6 mm above the plane on FR-4.
+
+
+def kicad_project(board: Board, kicad: KiCad) -> tuple[PcbReport, dict[str, str | bytes]]:
+    """Return the report and each file by its name. A project that fails a check has no Gerber files."""
+    packages = [board.package(part) for part in board.parts]
+    symbols = ["power", "Mechanical", *(package.symbol for package in packages)]
+    footprints = [HOLE_FIELDS["Footprint"], *(package.footprint for package in packages)]
+    texts = schematic_files(board, kicad) | dict(library_tables(symbols, footprints, kicad.major))
+    texts["board.kicad_pro"] = project_file(board)
+    with tempfile.TemporaryDirectory() as name, progress.task("Laying out") as advance:
+        folder = Path(name)
+        write_texts({folder / file: text for file, text in texts.items()})
+        netlist = checks.exported_netlist(kicad, folder)
+        in_schematic = [*netlist.differences(board), *checks.electrical_rules(kicad, folder)]
+        for count, (placement, routing) in enumerate(_layouts(board, kicad, advance), 1):
+            write_text(folder / LAYOUT, layout_file(board, placement, routing, netlist))
+            fabrication.fill_plane(kicad, folder)
+            in_layout = checks.design_rules(kicad, folder)
+            if not _errors(in_layout) or _errors(in_schematic) or count == _CHECKED_ATTEMPTS:
+                break
+        report = _report(board, kicad, placement, routing, [*in_schematic, *in_layout])
+        files: dict[str, str | bytes] = {**texts, LAYOUT: (folder / LAYOUT).read_text("utf-8")}
+        files[PICTURE] = fabrication.picture(kicad, folder)
+        if report.passed:
+            files[GERBERS] = fabrication.gerber_archive(kicad, folder)
+    return report, files
+
+
+def _layouts(board: Board, kicad: KiCad, advance: progress.Advance) -> Iterator[tuple[Placement, Routing]]:
+    """Place and route on ever larger boards, and yield each layout that is complete."""
+    blocks, found = make_blocks(board, kicad), False
+    for attempt in range(_ATTEMPTS):
+        placement = place(board, blocks, attempt, lambda share: advance(0.6 * share))
+        if placement and (routing := route(board, placement)):
+            found = True
+            advance(0.8)
+            yield placement, routing
+    if not found:
+        raise UnbuildableError(
+            f"none of {_ATTEMPTS} placements could be routed on two layers. Leave out the PCB layout, and "
+            "import board.net into KiCad to lay the board out yourself."
+        )
+
+
+def _errors(violations: list[Violation]) -> tuple[str, ...]:
+    return tuple(each.message for each in violations if each.is_error)
+
+
+def _report(
+    board: Board, kicad: KiCad, placement: Placement, routing: Routing, violations: list[Violation]
+) -> PcbReport:
+    lengths = {net: routing.length(net) for net in summing_nodes(board)}
+    warnings = [each.message for each in violations if not each.is_error] + [
+        f"the summing node {net} is {length:.0f} mm long, which is more capacitance than was simulated"
+        for net, length in lengths.items()
+        if length * _TRACK_FARADS > STRAY_FARADS
+    ]
+    width, height, longest = placement.size.real, placement.size.imag, max(lengths.values(), default=0.0)
+    return PcbReport(
+        round(width, 2), round(height, 2), len(routing.vias), round(longest, 1), kicad.version,
+        _errors(violations), tuple(warnings),
+    )  # fmt: skip

@@ -1,0 +1,43 @@
+"""The size of a layout, and what KiCad's checks say of it."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+_MOST_QUOTED = 5
+
+
+@dataclass(frozen=True)
+class PcbReport:
+    """Lengths are in millimetres. docs/pcb.md lists the members."""
+
+    width: float
+    height: float
+    vias: int
+    longest_summing_node: float
+    kicad_version: str
+    errors: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def passed(self) -> bool:
+        return not self.errors
+
+    def __str__(self) -> str:
+        text = f"{self.width:.0f} mm × {self.height:.0f} mm on two layers; "
+        if self.passed:
+            text += f"it passes KiCad {self.kicad_version}'s ERC and DRC, and has the simulated connections"
+        else:
+            text += f"it fails its checks, so there are no Gerber files: {_quote(self.errors)}"
+        return f"{text}. Warnings: {_quote(self.warnings)}" if self.warnings else text
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self) | {
+            "passed": self.passed,
+            "errors": list(self.errors),
+            "warnings": list(self.warnings),
+        }
+
+
+def _quote(messages: tuple[str, ...]) -> str:
+    more = len(messages) - _MOST_QUOTED
+    return "; ".join(messages[:_MOST_QUOTED]) + f"; and {more} more" * (more > 0)
