@@ -34,13 +34,14 @@ def solutions(found: Declarations, translator: Translator) -> dict[Symbol, Expr]
             if len(wanted) <= _MOST_UNKNOWNS and _is_linear(group, wanted):
                 values = _cramer(group, wanted)
             elif alone:
-                guess = translator.constant(unknowns[symbols.index(wanted[0])], "a guess")
-                values = [guess + root_of(group[0].xreplace({wanted[0]: guess + wanted[0]}), wanted[0])]
+                guess = sympy.S.Zero
                 if not _is_monotonic(group[0], wanted[0]):
+                    guess = translator.constant(unknowns[symbols.index(wanted[0])], "a guess")
                     line.note(
                         f"this condition may have several solutions. {wanted[0]} is always sought from its "
                         "guess, where XPPAUT follows the one that it has. Check that the run does not jump."
                     )
+                values = [guess + root_of(group[0].xreplace({wanted[0]: guess + wanted[0]}), wanted[0])]
             else:
                 raise line.unsupported(
                     f"conditions that share their unknowns, unless linear and at most {_MOST_UNKNOWNS}, are"

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from spicegen.core.errors import shorten
@@ -14,6 +14,8 @@ _COMMAND = re.compile(r"([^\s=/'(]+)(?:\s+([^\s=].*))?")
 _DERIVATIVE = re.compile(r"d([^\s=/'(]+)/\s*d\s*t\s*|([^\s=/'(]+)'\s*", re.I)
 _CALL = re.compile(r"([^\s=/'(]+)\(([^()]*)\)\s*")
 _PAIR = re.compile(r"([^\s,=]+)(?:\s*=\s*([^\s,]*))?")
+_DIGIT_FIRST = re.compile(r"(?:(?<![\w.])|(?<=^[dD]))([0-9]+[^\W\d]\w*)")
+_ASSIGNED = re.compile(r"(?:'|/dt)?\s*=(?!=)", re.I)
 _INTEGRAL = re.compile(r"\bint\s*[\[{]", re.I)
 _UNSUPPORTED = {
     "ma": "Markov variables are",
@@ -90,10 +92,10 @@ class Declarations:
         self.statements.append(Declared(kind, name, text, line))
 
 
-def declarations_of(lines: Iterable[Line]) -> Declarations:
+def declarations_of(lines: Sequence[Line]) -> Declarations:
     """Sort the statements. One that needs what spicegen lacks is refused."""
     found = Declarations()
-    for count, line in enumerate(lines):
+    for count, line in enumerate(_with_plain_names(lines)):
         if not count and line.text.isdigit():
             raise line.unsupported("XPPAUT's old syntax is", "Convert the file with xppaut -convert")
         if _INTEGRAL.search(line.text):
@@ -105,6 +107,22 @@ def declarations_of(lines: Iterable[Line]) -> Declarations:
         else:
             _equation(found, line)
     return found
+
+
+def _with_plain_names(lines: Sequence[Line]) -> Iterator[Line]:
+    """Put _ before each declared name that starts with a digit, such as 5HT."""
+    declared = {}
+    for line in lines:
+        for match in _DIGIT_FIRST.finditer(line.text):
+            if _ASSIGNED.match(line.text, match.end()) and not re.fullmatch(NUMBER, match[1]):
+                declared[match[1].lower()] = None
+                line.note(f"{shorten(match[1])} starts with a digit, so it is called _{shorten(match[1])}.")
+
+    def renamed(match: re.Match[str]) -> str:
+        return f"_{match[1]}" if match[1].lower() in declared else match[1]
+
+    for line in lines:
+        yield replace(line, text=_DIGIT_FIRST.sub(renamed, line.text)) if declared else line
 
 
 def pairs(text: str) -> Iterator[tuple[str, str]]:
@@ -181,7 +199,7 @@ def _values(found: Declarations, kind: str, text: str, line: Line) -> None:
     for name, value in pairs(text.partition("%")[0]):
         if kind == "init":
             found.state(kind, name, value, line)
-        elif value or re.fullmatch(NAME, name):
+        elif re.fullmatch(NAME, name):
             found.add(kind, name, value, line)
         elif name != ";":
-            line.note(f'"{shorten(name)}" is no name with a value, and is skipped.')
+            line.note(f'"{shorten(name)}" is skipped, since no formula could name it.')

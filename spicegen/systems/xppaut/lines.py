@@ -12,7 +12,7 @@ from spicegen.io.files import read_text
 
 STATEMENTS = limits.Limit("the statements of an .ode file, with arrays written out", 20_000)
 
-_RANGE = re.compile(r"\[\s*([+-]?[0-9]{1,18})\s*\.\.\s*([+-]?[0-9]{1,18})\s*\]")
+_RANGE = re.compile(r"\[\s*([+-]?[0-9]{1,18})\s*\.{2,3}\s*([+-]?[0-9]{1,18})\s*\]")
 _INDEX = re.compile(r"(?<!int)\[([^\[\]]*)\]", re.I)
 _OFFSET = re.compile(r"j(?:([-+*])([0-9]{1,18}))?|([+-]?[0-9]{1,18})", re.I)
 _INCLUDE = re.compile(r"#include\s+(\S.*)")
