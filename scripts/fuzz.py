@@ -1,7 +1,7 @@
 """Fuzzes one of our parsers with atheris. Anything but an InputError, or a slow input, is a fault.
 
     pip install atheris
-    python scripts/fuzz.py quantity|expression|capture|netlist|vendor|model|run [SECONDS]
+    python scripts/fuzz.py quantity|expression|capture|netlist|vendor|model|ode|run [SECONDS]
 
 Each kind of fault is printed once, with its input. Keep what it finds as an ordinary test.
 """
@@ -31,6 +31,7 @@ with atheris.instrument_imports(include=["spicegen"]):
     from spicegen.netlist.read.vendor import VendorPart
     from spicegen.signals.trajectory import load_run
     from spicegen.systems.model_file import read_model_file
+    from spicegen.systems.xppaut.reader import read_ode_file
 
 SLOW_SECONDS = 2.0
 SUBCIRCUIT = (
@@ -63,6 +64,15 @@ SEEDS = {
         'name = "m"\nstop = "2*pi"\ndrifting = ["x"]\n[parameters]\nσ = 4.7k\n[start]\nx = "σ"\n'
         '[definitions]\nd = "x^2"\n[equations]\nx = "σ - d"\n[outputs]\no = "d"\n[bounds]\nx = [0, inf]\n'
         '[units]\nx = "V"\n[spike]\nsignal = "x"\nthreshold = 1\n[presets.p]\n"σ" = 2\nstart = {x = 1}\n'
+    ],
+    "ode": [
+        "par a=1,n=2\nnumber k=.5\n!b=a*k\nf(x,y)=if(x>y&not(x==1)|t)then(x^2)else(heav(-y))\nq=f(v,a)\n"
+        "dv/dt=q-delay(v,b)\nv(0)=cos(t)\naux o=mod(flr(q),2)\nglobal 1 {v-1} {v=0;a=a+1}\n"
+        "global 0 t {v=a}\nset s {a=2,v=1,total=3}\n@ total=5,delay=1,t0=1\ndone\n",
+        "par n=1\ntable w % 9 -1 1 t\nspecial k=conv(even,3,1,w,u0)\nspecial s=fsparse(2,2,w,w,u0,u0,max)\n"
+        "u[0..2]'=k([j])+s(0)+w(t)+\\\nsum(0,n)of(shift(u0,i'))\n%[1..2]\nv[j]'=u[j-1]\n%\nu[0..2](0)=[j]\n",
+        "x'=p+q+r\n0=p+q-x\n0=p-2*q\n0=r^3-x\nsolve p\nsolve q\nsolve r=1\ninit x=1\n@ fold=x,tor_per=2\n",
+        "i3\n0\n1\n1\n2\n3\ntable f input\n2x'=f(2x)\n",
     ],
     "run": [
         "time,x\n0,1\n1,2\n",
@@ -98,6 +108,13 @@ def vendor(data: bytes) -> None:
         assert not re.search(r"(?im)^\s*(?:.#|\.control|\.inc|\.lib)", text), "a command got through"
 
 
+def ode_file(data: bytes) -> None:
+    """An included file or a table is only ever looked for in the scratch folder."""
+    text = decode(data).replace("\\", "/")
+    if not (re.search(r"(?i)#include|ta\w*\s+\S+\s+[^%\s]", text) and "/" in text):
+        read_ode_file(saved(data)).model.start  # noqa: B018 - it is worked out on use
+
+
 TARGETS: dict[str, Callable[[bytes], object]] = {
     "quantity": lambda data: parse_quantity(decode(data)),
     "expression": lambda data: parse_expression(decode(data), {name: sympy.Symbol(name) for name in "axy"}),
@@ -105,6 +122,7 @@ TARGETS: dict[str, Callable[[bytes], object]] = {
     "netlist": netlist,
     "vendor": vendor,
     "model": lambda data: read_model_file(saved(data)).model.start,
+    "ode": ode_file,
     "run": lambda data: load_run(saved(data, "input.raw" if b"lot" in data else "input.csv")),
 }
 
