@@ -34,8 +34,8 @@ def firing_pattern(
 ) -> FiringPattern:
     """Classify a run as rest, periodic, bursting, quasi-periodic, chaotic or undecided.
 
-    A model is solved, and its largest Lyapunov exponent tells chaos from regular motion. A trajectory is
-    classified by its waveform alone, which takes more cycles.
+    A model is solved, and its largest Lyapunov exponent tells chaos from regular motion. A trajectory, or
+    a model with a delay, is classified by its waveform alone, which takes more cycles.
 
     Parameters
     ----------
@@ -92,7 +92,10 @@ def firing_pattern(
             break
         duration = _LONGER * (last - first)
         try:
-            run = continue_run(model, run, (1 + _ALIGNING) * duration)
+            if model.delays:  # Its last state is not enough to go on from.
+                run = solve_compiled(model.with_values(stop=last + (1 + _ALIGNING) * duration))
+            else:
+                run = continue_run(model, run, (1 + _ALIGNING) * duration)
             pattern = judge(run, model, signal, last + _ALIGNING * duration, threshold, rearm, widest)
         except (LimitError, SimulationError) as error:
             failed = f"going on from {last:g}, where its clock restarted, failed: {error}"
@@ -115,7 +118,7 @@ def judge(
     first, last = float(run.time[0]), float(run.time[-1])
     settled = max([first, *(time for time in (jump_times(model) if model else ()) if time < last)])
     since = transient_time(transient, settled + (last - settled) / 4, first, last, run.time_unit)
-    shown, name = _without_drift(run, model, name, since, signal is None) if model else (run, name)
+    shown, name = without_drift(run, model, name, since, signal is None) if model else (run, name)
     steady, values = shown.between(since), samples(shown, name)
     if model and rule and threshold is None and rearm is None:
         # A solver locates its spikes between the samples.
@@ -130,7 +133,7 @@ def judge(
     return replace(pattern, span=(since, last))
 
 
-def _without_drift(
+def without_drift(
     run: Trajectory, model: Model, name: str, since: float, may_choose: bool
 ) -> tuple[Trajectory, str]:
     """The run and the signal to judge: a rotating angle's sine, or another state than one that drifts."""
@@ -149,7 +152,7 @@ def _without_drift(
 
 def _exponent(run: Trajectory, model: Model | None, origin: float, since: float) -> LyapunovSpectrum | None:
     """From the run's own state, so that it belongs to the attractor that the run is on."""
-    if model is None or not all(state in run for state in model.states):
+    if model is None or model.delays or not all(state in run for state in model.states):
         return None
     at = int(np.searchsorted(run.time, origin))
     origin, last = float(run.time[at]), float(run.time[-1])

@@ -8,18 +8,18 @@ from typing import Literal
 import numpy as np
 
 from spicegen.analysis.lyapunov import SHEAR_FOLDS, LyapunovSpectrum
-from spicegen.analysis.recurrence import MIN_CYCLES_FOR_NEIGHBOURS, REPEATS, Cycles
+from spicegen.analysis.recurrence import MIN_CYCLES_FOR_NEIGHBOURS, Cycles
 from spicegen.analysis.signals import samples, signal_name
 from spicegen.analysis.spikes import SpikeTrain, is_flat
 from spicegen.core.types import Array
+from spicegen.signals.repetition import DECAYED, FLAT, MANY_BURSTS, MIN_BURSTS, REPEATS
 from spicegen.signals.trajectory import Trajectory
 
 Order = Literal["rest", "periodic", "quasi-periodic", "chaotic", "undecided"]
 
-_MIN_BURSTS = 2
-_MANY_BURSTS = 10
 _MIN_CYCLES_FOR_TORUS = 30
 _MIN_SAMPLES_PER_CYCLE = 6
+_STRAIGHT = 6.0  # The least rise of a line through the growth, over the scatter about it.
 _NEUTRAL = 0.02  # The largest growth per cycle, in e-foldings, that still counts as none.
 
 
@@ -96,7 +96,7 @@ def classify(
     for train, what in ((spikes, "spikes"), (SpikeTrain(cycles.starts), "cycles")):
         if period and train.burst_period > 1.2 * period:
             continue  # The gaps are spikes that the samples missed.
-        if len(train.bursts) >= _MIN_BURSTS and (order.endswith("periodic") or _pauses_stand_out(train)):
+        if len(train.bursts) >= MIN_BURSTS and (order.endswith("periodic") or _pauses_stand_out(train)):
             sizes = sorted(map(len, train.bursts))
             size = sizes[0] if sizes[0] == sizes[-1] else f"{sizes[0]} to {sizes[-1]}"
             evidence.insert(
@@ -110,7 +110,7 @@ def classify(
 def _pauses_stand_out(train: SpikeTrain) -> bool:
     """Whether the pauses are more than the chance gaps of irregular firing."""
     sizes = [len(burst) for burst in train.bursts]
-    if len(sizes) < _MANY_BURSTS and max(sizes) > 2 * min(sizes) + 1:
+    if len(sizes) < MANY_BURSTS and max(sizes) > 2 * min(sizes) + 1:
         return False
     within = np.concatenate([np.diff(burst) for burst in train.bursts])
     pauses = [later[0] - earlier[-1] for earlier, later in pairwise(train.bursts)]
@@ -118,11 +118,11 @@ def _pauses_stand_out(train: SpikeTrain) -> bool:
 
 
 def _rest(time: Array, values: Array, earlier_range: float) -> str:
-    if is_flat(values) or np.ptp(values) <= 1e-7 * earlier_range:
+    if is_flat(values) or np.ptp(values) <= FLAT * earlier_range:
         return f"stays at {np.median(values):.6g}"
     middle = max(1, int(np.searchsorted(time, (time[0] + time[-1]) / 2)))
     first, second = np.ptp(values[: middle + 1]), np.ptp(values[middle - 1 :])
-    if second < 0.5 * first and second < 1e-4 * max(earlier_range, first):
+    if second < 0.5 * first and second < DECAYED * max(earlier_range, first):
         return f"settles at {values[-1]:.6g}, and moves by {second:.1g} at the end"
     return ""
 
@@ -132,8 +132,8 @@ def _order(
 ) -> tuple[Order, float | None, list[str]]:
     notes = [f"the largest Lyapunov exponent is {exponent}"] if exponent else []
     repeat, trend = cycles.repeat(), cycles.trend()
-    if exponent and exponent.chaotic and cycles.count >= REPEATS and not trend:
-        if repeat or exponent.fades or _settles_late(cycles):
+    if exponent and _diverges(exponent) and cycles.count >= REPEATS and not trend:
+        if repeat or order_by_exponent(cycles.count, exponent) != "chaotic" or _settles_late(cycles):
             return "undecided", None, [*notes, "but the run is regular at its end: run longer"]
         folds = exponent.largest * exponent.duration
         return "chaotic", None, [f"{notes[0]}: nearby trajectories diverge by {folds:.0f} e-foldings"]
@@ -156,6 +156,8 @@ def _order(
     if _settles_late(cycles):
         return "undecided", None, ["irregular at first, but it repeats at the end: run longer", *notes]
     order, reason = _by_exponent(cycles, exponent) if exponent else _by_neighbours(cycles)
+    if order == "quasi-periodic" and cycles.creeps():
+        return "undecided", None, [f"{irregular}, but they creep one way: run longer", *notes]
     return order, None, [irregular, *notes, reason]
 
 
@@ -179,8 +181,29 @@ def _settles_late(cycles: Cycles) -> bool:
     return repeat is not None and repeat.repeats >= 10 and repeat.cycles <= 8
 
 
+def _diverges(exponent: LyapunovSpectrum) -> bool:
+    """Whether the exponent is clearly positive, or the distance of nearby trajectories rises along a line.
+
+    That distance also swings within each cycle, which inflates the standard error but hardly bends the line.
+    """
+    if exponent.chaotic or not exponent.largest * exponent.duration > SHEAR_FOLDS:
+        return exponent.chaotic
+    folds = np.cumsum(exponent.history) * exponent.duration / len(exponent.history)
+    places = np.linspace(-0.5, 0.5, len(folds))
+    rise = folds @ places / (places @ places)
+    return bool(rise > max(SHEAR_FOLDS, _STRAIGHT * np.std(folds - rise * places)))
+
+
+def order_by_exponent(cycles: int, exponent: LyapunovSpectrum) -> Order:
+    """Tell the order of so many cycles that neither repeat nor settle."""
+    if _diverges(exponent):
+        return "undecided" if exponent.fades else "chaotic"
+    is_neutral = exponent.excursion < min(SHEAR_FOLDS, _NEUTRAL * cycles)
+    return "quasi-periodic" if is_neutral and cycles >= _MIN_CYCLES_FOR_TORUS else "undecided"
+
+
 def _by_exponent(cycles: Cycles, exponent: LyapunovSpectrum) -> tuple[Order, str]:
-    if exponent.excursion < min(SHEAR_FOLDS, _NEUTRAL * cycles.count):
+    if order_by_exponent(cycles.count, exponent) == "quasi-periodic":
         if cycles.is_too_rough:
             return "undecided", "it is not chaos, but the samples are too coarse to compare its cycles"
         return (

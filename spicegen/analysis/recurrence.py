@@ -9,15 +9,14 @@ import numpy as np
 from spicegen.analysis import sampling
 from spicegen.analysis.signals import is_even, noise_level
 from spicegen.core.types import Array
+from spicegen.signals import repetition
+from spicegen.signals.repetition import BAND, LEVEL, QUIET, REPEATS, SHORT_PATTERN, TOLERANCE
 from spicegen.signals.spikes import rising_crossings
 
-TOLERANCE = 0.005
-"""Two cycles are the same when their lengths and extremes agree to this share."""
-REPEATS = 3
 MIN_CYCLES_FOR_NEIGHBOURS = 60
 
-_SHORT_PATTERN = 8  # A longer one must recur twice as often, for chance favours it.
 _LONGEST_PATTERN = 200
+_JITTER = 5e-4  # What a simulator's steps alone can make like cycles differ by.
 _MAX_NEIGHBOURS = 2000
 _WINDOW_SAMPLES = 48
 _MIN_UNALIASED = 16  # Samples per cycle.
@@ -53,9 +52,8 @@ class Cycles:
         self.time, self.values = time, values
         low, self.span = float(values.min()), float(np.ptp(values))
         self.noise = noise = noise_level(values) if noise is None else noise
-        # An odd level, so that no symmetric waveform has a turning point on it.
-        level = low + 0.57 * self.span
-        band = min(max(0.12 * self.span, 8 * noise), 0.4 * self.span)
+        level = low + LEVEL * self.span
+        band = min(max(BAND * self.span, 8 * noise), 0.4 * self.span)
         self.starts = rising_crossings(time, values, level, level - band)
         self.count = max(0, len(self.starts) - 1)
         if not self.count:
@@ -136,7 +134,7 @@ class Cycles:
             self.is_coarse and self.tolerances.max() > _ALIASED and sampling.can_fold(self.time, self.count)
         )
         for cycles in range(1, min(self.count // REPEATS, _LONGEST_PATTERN) + 1):
-            if cycles > _SHORT_PATTERN and self.count < 2 * REPEATS * cycles:
+            if cycles > SHORT_PATTERN and self.count < 2 * REPEATS * cycles:
                 break
             if np.any(np.abs(self.features[cycles] - self.features[0]) > self.tolerances):
                 continue
@@ -145,10 +143,8 @@ class Cycles:
             # are much closer to each other than unlike ones are.
             spacing = np.ptp(self.features, axis=0).max() / cycles
             allowed = self.tolerances if cycles == 1 else self.tolerances - max(0, TOLERANCE - 0.2 * spacing)
-            if np.all(spread <= allowed) and (cycles <= _SHORT_PATTERN or spread.max() <= spacing):
-                repeats = self.count // cycles
-                period = (self.starts[repeats * cycles] - self.starts[0]) / repeats
-                return Repeat(float(period), cycles, repeats, float(spread.max()), is_doubtful)
+            if np.all(spread <= allowed) and (cycles <= SHORT_PATTERN or spread.max() <= spacing):
+                return self._refined(cycles, float(spread.max()), is_doubtful)
         # Even samples miss a corner by more than the tolerance allows for a smooth peak.
         missed = max(self._peak_sampling_error(sign) for sign in (1, -1)) / self.span
         if 0.2 * TOLERANCE < missed < _ALIASED and not self.is_coarse and is_even(self.time):
@@ -156,9 +152,24 @@ class Cycles:
             return self._as_repeat(*found) if found else None
         return None
 
+    def _refined(self, cycles: int, mismatch: float, is_doubtful: bool) -> Repeat:
+        """Correct a repeat for a doubling finer than the tolerance, or an alternation that is dying out."""
+        features = self.features.ravel().tolist()
+        # Samples miss a corner by several times what the tolerances allow for a smooth peak.
+        noise = _JITTER + 8 * (float(self.tolerances.max()) - TOLERANCE)
+        settled = repetition.settled_period(features, self.count, noise) if noise < TOLERANCE else 0
+        if settled and settled != cycles and self.count >= REPEATS * settled:
+            cycles, mismatch = settled, repetition.spread(features, 0, self.count, settled)
+        repeats = self.count // cycles
+        period = (self.starts[repeats * cycles] - self.starts[0]) / repeats
+        return Repeat(float(period), cycles, repeats, mismatch, is_doubtful)
+
+    def creeps(self) -> bool:
+        return repetition.creeps(self.features.ravel().tolist(), self.count)
+
     def _has_quiet_end(self) -> bool:
         silence = max(self.starts[0] - self.time[0], self.time[-1] - self.starts[-1])
-        return bool(silence > 1.5 * self.lengths.max())
+        return bool(silence > QUIET * self.lengths.max())
 
     def trend(self) -> str:
         """In words, what changes from the first third of the cycles to the last; empty if nothing does."""

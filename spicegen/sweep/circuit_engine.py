@@ -18,7 +18,7 @@ from spicegen.sweep.decks import deck_key, simulate_deck
 from spicegen.sweep.grid import Indices
 from spicegen.sweep.measures import Piece, joined, reduce_readings
 from spicegen.sweep.plan import Plan
-from spicegen.sweep.waveforms import PROMINENCE, read_waveforms
+from spicegen.sweep.waveforms import PROMINENCE, read_waveform
 from spicegen.systems.system import System
 from spicegen.verification.verifier import agreement_of, best_run
 
@@ -108,14 +108,14 @@ class CircuitEngine:
                 passed = agreement_of(copy.system, run, copy.time_scale, drift=True).passed
             except SpicegenError:
                 passed = False
-            yield self._measured(point, run) if passed else self._run_alone(point, copy)
+            yield self._measured(point, copy, run) if passed else self._run_alone(point, copy)
 
     def _run_alone(self, point: int, prepared: Prepared) -> Piece:
         try:
             try:
-                return self._measured(point, self._verified(prepared))
+                return self._measured(point, prepared, self._verified(prepared))
             except WorkerDiedError:  # It may have been killed from outside.
-                return self._measured(point, self._verified(prepared))
+                return self._measured(point, prepared, self._verified(prepared))
         except SimulatorMissingError:
             raise
         except SpicegenError as error:
@@ -128,5 +128,9 @@ class CircuitEngine:
             raise SimulationError(best.agreement.warning_message)
         return best.result
 
-    def _measured(self, point: int, run: Trajectory) -> Piece:
-        return reduce_readings(self.plan, np.array([point]), read_waveforms(self.plan, [run], PROMINENCE))
+    def _measured(self, point: int, prepared: Prepared, run: Trajectory) -> Piece:
+        try:
+            readings = read_waveform(self.plan, run, prepared.system.model, PROMINENCE)
+        except SpicegenError as error:
+            return Piece(failures={point: str(error)})
+        return reduce_readings(self.plan, np.array([point]), readings)

@@ -32,7 +32,9 @@ class Grid:
             raise InputError('nothing to vary. Give a name and its values, like {"omega": "0.1:2:100"}.')
         VARIED_NAMES.check(len(vary), "Vary fewer")
         axes: dict[str, Array] = {}
-        for name, values in vary.items():
+        for typed, values in vary.items():
+            if (name := model.own_name(typed)) in axes:
+                raise InputError(f"{name} is varied twice, since the model ignores case. Give it once.")
             if name not in model.parameters and name not in model.states:
                 raise unknown_name("parameter or state", name, [*model.parameters, *model.states])
             axes[name] = _values(name, values, model)

@@ -17,6 +17,7 @@ from spicegen.sweep.plan import Plan
 
 _NUMERICAL = (
     "core expressions signals circuit devices netlist ode simulator systems simulation verification sweep"
+    " analysis"
 )
 
 
@@ -47,6 +48,8 @@ def sweep_digest(plan: Plan, grid: Grid, circuit: str) -> str:
         model.energies,
         model.bounds,
         model.jumps,
+        [(reset.guard, reset.states) for reset in model.resets],
+        dict(model.history),
         model.start_formulas,
     ]
     facts = [code_digest(), plan.settings, model.states, model.scales, model.drifting, grid.shape, circuit]

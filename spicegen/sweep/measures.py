@@ -11,6 +11,9 @@ from spicegen.sweep.grid import Indices
 from spicegen.sweep.plan import Plan
 
 LYAPUNOV_BLOCKS = 8
+WORDS = ("rest", "periodic", "quasi-periodic", "chaotic", "undecided", "bursting")
+PATTERN_COLUMNS = ("pattern", "order", "cycles", "period")
+"""The first two hold the index of one of the `WORDS`, until the table is made."""
 END = "end "
 """Begins the names of the scalars that hold the last states, which no result shows."""
 
@@ -68,6 +71,7 @@ class Readings:
     """By point, each of LYAPUNOV_BLOCKS, and tangent vector."""
     ends: Array
     """The last states. For a netlist they are not the `final` signals."""
+    patterns: Array = field(default_factory=lambda: np.empty((0, len(PATTERN_COLUMNS))))
 
 
 @dataclass(frozen=True)
@@ -128,7 +132,7 @@ def blank_piece(plan: Plan) -> Piece:
     final, energies, ends = (
         np.empty((0, len(names))) for names in (plan.finals, model.energies, model.states)
     )
-    exponents = np.empty((0, LYAPUNOV_BLOCKS, plan.vectors))
+    exponents = np.empty((0, LYAPUNOV_BLOCKS, plan.exponents))
     return reduce_readings(plan, np.empty(0, np.intp), Readings(final, none, none, energies, exponents, ends))
 
 
@@ -137,11 +141,11 @@ def unit_of(plan: Plan, name: str) -> str:
     kind, _, subject = name.partition("_")
     if kind in ("final", "energy"):
         return model.units.get(subject, "")
-    if name.endswith(("_count", "_cv")):
+    if name.endswith(("_count", "_cv")) or name in PATTERN_COLUMNS[:3]:
         return ""
     if kind in ("peak", "peaks"):
         return model.units.get(plan.signal, "")
-    if kind == "isi" or not model.time_unit:
+    if kind in ("isi", "period") or not model.time_unit:
         return model.time_unit
     return "Hz" if (kind, model.time_unit) == ("rate", "s") else f"1/{model.time_unit}"
 
@@ -213,6 +217,7 @@ _REDUCERS: dict[str, Callable[[Plan, Readings], Reduced]] = {
     "rate": _rate,
     "lyapunov": _lyapunov,
     "energy": _energies,
+    "pattern": lambda plan, readings: dict(zip(PATTERN_COLUMNS, readings.patterns.T, strict=True)),
     "exponents": _exponents,
     "basins": lambda plan, readings: {},  # They are found from all the points together.
 }

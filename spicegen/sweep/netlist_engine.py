@@ -7,6 +7,7 @@ import numpy as np
 
 from spicegen.core.errors import SimulationError, SimulatorMissingError, SpicegenError, warn
 from spicegen.core.types import Array
+from spicegen.ode.model import Model
 from spicegen.signals.pieces import EVERYTHING
 from spicegen.signals.trajectory import Trajectory
 from spicegen.simulation.preparation import prepare
@@ -15,7 +16,7 @@ from spicegen.sweep.grid import Grid, Indices
 from spicegen.sweep.measures import Piece, reduce_readings
 from spicegen.sweep.plan import DisagreementError, Plan
 from spicegen.sweep.subjects import WithoutEquations
-from spicegen.sweep.waveforms import PROMINENCE, read_waveforms
+from spicegen.sweep.waveforms import PROMINENCE, read_waveform
 from spicegen.systems.netlists import NetlistSystem
 from spicegen.systems.uniqueness import refuse_ambiguity
 from spicegen.verification.netlist_equations import Comparison
@@ -43,26 +44,28 @@ class NetlistEngine:
     def run(self, points: Indices, values: Array) -> Iterator[Piece]:
         for point, row in zip(points.tolist(), values, strict=True):
             try:
-                readings = read_waveforms(self.plan, [self._verified(row)], PROMINENCE)
+                readings = read_waveform(self.plan, *self._verified(row), PROMINENCE)
                 yield reduce_readings(self.plan, np.array([point]), readings)
             except SimulatorMissingError:
                 raise
             except SpicegenError as error:
                 yield Piece(failures={point: str(error)})
 
-    def _verified(self, values: Array) -> Trajectory:
+    def _verified(self, values: Array) -> tuple[Trajectory, Model | None]:
+        """Return a point's run, and its equations if there are any."""
         system, settings = self.plan.system, self.plan.settings_at(values)
         if isinstance(system, WithoutEquations):
             run = system.simulate(settings["parameters"], True)
             verdict = run.info["verification"]
             if not verdict["passed"] and "turned off" not in verdict["summary"]:
                 raise SimulationError(verdict["summary"])
-            return run
+            return run, None
         assert isinstance(system, NetlistSystem)
-        with Comparison(system.configure(**settings)).best(drift=True) as best:
+        system = system.configure(**settings)
+        with Comparison(system).best(drift=True) as best:
             if not best.agreement.passed:
                 raise SimulationError(best.agreement.warning_message)
-            return EVERYTHING.apply(best.result)
+            return EVERYTHING.apply(best.result), system.model
 
 
 @dataclass(frozen=True)

@@ -4,27 +4,32 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import sympy
 
 from spicegen.core.errors import SpicegenError
 from spicegen.core.types import Array
+from spicegen.expressions.derivatives import derivative
 from spicegen.ode.compiled import layout
-from spicegen.ode.compiled.batch import Batch, Outcome
+from spicegen.ode.compiled.batch import Batch
 from spicegen.ode.compiled.layout import Status
+from spicegen.ode.compiled.outcome import Outcome
 from spicegen.ode.compiled.request import Controls, Request
 from spicegen.ode.compiled.rescaling import run_to_scale
 from spicegen.ode.compiled.single import failure
-from spicegen.ode.failures import sliding
+from spicegen.ode.failures import present_rates, sliding
 from spicegen.ode.model import Model
 from spicegen.ode.rounding import CLOSE, RoundingWatch, window_functions
-from spicegen.ode.scales import Pass, assumed_scales
+from spicegen.ode.scales import Pass, assumed_scales, corrected_scales
 from spicegen.ode.sliding import SLIDING_TOLERANCE, smoothed
 from spicegen.ode.solve import solve, solve_in_pieces
+from spicegen.ode.switching import Switched
 from spicegen.signals.trajectory import Trajectory
 from spicegen.sweep import screening
 from spicegen.sweep.grid import Indices
 from spicegen.sweep.measures import LYAPUNOV_BLOCKS, Piece, Ragged, Readings, reduce_readings
+from spicegen.sweep.patterns import PatternJudge, gathered
 from spicegen.sweep.plan import TOLERANCE, Plan, with_every_term
-from spicegen.sweep.waveforms import read_waveforms
+from spicegen.sweep.waveforms import read_waveform
 
 
 class OdeEngine:
@@ -37,22 +42,35 @@ class OdeEngine:
     def __init__(self, plan: Plan) -> None:
         self.plan, model, measures, rule = plan, plan.model, plan.measures, plan.spikes
         self.model = with_every_term(model, plan.names)
+        integrands = tuple(model.energies.values()) if "energy" in measures else ()
+        # The last exponent is the divergence less the others. Following its own fast decay would need far
+        # shorter steps than the orbit does.
+        self.by_divergence = plan.exponents > 1 and _has_continuous_rates(self.model)
+        if self.by_divergence:
+            integrands += (sympy.Add(*map(derivative, self.model.rates, model.state_symbols)),)
         self.request = Request(
-            model.formula_of(plan.signal) if "peaks" in measures else None,
-            model.formula_of(rule.signal) if rule else None,
-            tuple(model.energies.values()) if "energy" in measures else (),
-            vectors=plan.vectors,
-        )
+            model.formula_of(plan.signal) if {"peaks", "pattern"} & set(measures) else None,
+            integrands=integrands,
+            vectors=plan.exponents - self.by_divergence,
+        ).with_spikes(model, rule if plan.counts_spikes else None)
         self.windows = [window for state in model.states for window in window_functions(model, state)]
-        blocks = LYAPUNOV_BLOCKS if plan.vectors else 1
+        blocks = LYAPUNOV_BLOCKS if plan.exponents else 1
         milestones = np.linspace(plan.transient, model.stop, blocks + 1).tolist()
         self.controls = Controls(
             plan.tolerance or TOLERANCE,
             plan.transient,
-            tuple(milestones if plan.vectors or {"peaks", "energy"} & set(measures) else [model.stop]),
+            tuple(
+                milestones
+                if plan.exponents or {"peaks", "energy", "pattern"} & set(measures)
+                else [model.stop]
+            ),
             rule.threshold if rule else 0.0,
             rule.rearm_level if rule else 0.0,
+            reports_peaks="peaks" in measures,
         )
+        self.judge = PatternJudge(plan) if "pattern" in measures else None
+        if self.judge:
+            self.controls = replace(self.controls, pattern_levels=self.judge.levels)
 
     def warm_up(self) -> dict[str, str]:
         """Compiles what is not cached. Equations that no point could use are refused here."""
@@ -77,11 +95,24 @@ class OdeEngine:
         scales, controls = assumed_scales(model, own_starts), self.controls
         if model.is_smoothed:
             controls = replace(controls, tolerance=min(controls.tolerance, SLIDING_TOLERANCE))
-        for outcome, underway in run_to_scale(model, self.request, controls, parameters, starts, scales):
+        outcomes = run_to_scale(model, self.request, controls, parameters, starts, scales)
+        for outcome, underway in gathered(outcomes) if self.judge else outcomes:
             done = outcome.status == Status.DONE
             lost = dict(self._lost_digits(outcome.where(done), values, parameters))
             trusted = outcome.where(done & ~np.isin(outcome.points, list(lost)))
-            yield replace(self._measured(points, trusted, parameters), underway=underway)
+            piece, rows = Piece(), trusted.points
+            if len(rows):
+                readings = self._readings(trusted, parameters[rows])
+                if self.judge:
+                    inputs = (
+                        parameters[rows],
+                        starts[rows],
+                        corrected_scales(model, scales[rows], trusted.sizes),
+                    )
+                    patterns = self.judge.columns(model, controls, trusted, inputs, values[rows])
+                    readings = replace(readings, patterns=patterns)
+                piece = reduce_readings(self.plan, points[rows], readings)
+            yield replace(piece, underway=underway)
             if lost:
                 yield Piece(failures={int(points[row]): finding for row, finding in lost.items()})
             for k in np.flatnonzero(~done):
@@ -123,20 +154,20 @@ class OdeEngine:
             if finding := solve_in_pieces(point, watched, spacing=model.stop / 2000):
                 yield row, f"{model.name}: {finding}."
 
-    def _measured(self, points: Indices, outcome: Outcome, parameters: Array) -> Piece:
-        if not len(outcome.points):
-            return Piece()
+    def _readings(self, outcome: Outcome, parameters: Array) -> Readings:
         sums, vectors = outcome.sums(len(self.controls.milestones)), self.request.vectors
         span = self.model.stop - self.plan.transient
-        readings = Readings(
-            self._finals(outcome.final, parameters[outcome.points]),
+        growth = sums[:, 1:, :vectors]
+        if self.by_divergence:
+            growth = np.dstack((growth, np.diff(sums[..., -1]) - growth.sum(axis=2)))
+        return Readings(
+            self._finals(outcome.final, parameters),
             _events(outcome, layout.PEAK),
             _events(outcome, layout.SPIKE),
             (sums[:, -1, vectors:] - sums[:, 0, vectors:]) / span,
-            sums[:, 1:, :vectors] * (LYAPUNOV_BLOCKS / span),
+            growth * (LYAPUNOV_BLOCKS / span),
             outcome.final,
         )
-        return reduce_readings(self.plan, points[outcome.points], readings)
 
     def _finals(self, states: Array, parameters: Array) -> Array:
         model, names = self.plan.model, self.plan.finals
@@ -149,12 +180,21 @@ class OdeEngine:
     def _rescue(self, model: Model, point: Indices, outcome: Outcome, row: int, scales: Array) -> Piece:
         """Tries LSODA on a point where the kernels gave up, unless no solver could go on."""
         status, time, state = outcome.status[row], float(outcome.time[row]), outcome.final[row]
-        rates = model.evaluator(model.rates)([time], state.tolist(), list(model.parameters.values()))
+        rates = present_rates(model, time, state)
         hopeless = not np.isfinite(rates).all() or np.any(np.abs(state) > 1e9 * scales)
-        if status == Status.TOO_LONG or hopeless or self.request.vectors:
+        if status in (Status.TOO_LONG, Status.PILES_UP) or hopeless or self.request.vectors or model.delays:
             raise failure(model, outcome, row, scales)
         run = solve(model, tolerance=max(1e-13, self.controls.tolerance / 100))
-        return reduce_readings(self.plan, point, read_waveforms(self.plan, [run], self.controls.prominence))
+        return reduce_readings(
+            self.plan, point, read_waveform(self.plan, run, model, self.controls.prominence)
+        )
+
+
+def _has_continuous_rates(model: Model) -> bool:
+    """Whether volumes change by the divergence alone, and never at a switch, a bound, a jump or a reset."""
+    switched = Switched.of(model)
+    is_harmless = (kink or timed for kink, timed in zip(switched.is_kink, switched.is_timed, strict=True))
+    return all(is_harmless) and not (model.bounds or model.jumps or model.resets)
 
 
 def _events(outcome: Outcome, kind: int) -> Ragged:

@@ -19,7 +19,7 @@ from spicegen.systems.catalog import check_engine
 from spicegen.systems.netlists import ELAPSED, NetlistSystem
 from spicegen.systems.system import System
 
-MEASURES = ("final", "peaks", "isi", "rate", "lyapunov", "energy", "exponents", "basins")
+MEASURES = ("final", "peaks", "isi", "rate", "lyapunov", "energy", "pattern", "exponents", "basins")
 _WITH_TANGENTS = ("lyapunov", "exponents")
 TOLERANCE = 1e-8
 KEEP = 500
@@ -68,9 +68,14 @@ class Plan:
         return bool(self.line) or "basins" in self.measures
 
     @property
-    def vectors(self) -> int:
-        """The number of tangent vectors that the measures need."""
-        return len(self.model.states) if "exponents" in self.measures else int("lyapunov" in self.measures)
+    def counts_spikes(self) -> bool:
+        return bool({"isi", "rate"} & set(self.measures))
+
+    @property
+    def exponents(self) -> int:
+        """The number of Lyapunov exponents that the measures need. A refractory timer has none."""
+        freedoms = len(self.model.states) - len(self.model.timers)
+        return freedoms if "exponents" in self.measures else int("lyapunov" in self.measures)
 
     def settings_at(self, values: Array) -> dict[str, Any]:
         """One point's `parameters` and `start`. `values` may go on with a start for every state."""
@@ -105,7 +110,7 @@ class Plan:
             "transient": self.transient,
             "tolerance": self.tolerance,
             "step": self.step,
-            "signal": self.signal if "peaks" in self.measures else None,
+            "signal": self.signal if {"peaks", "pattern", "basins"} & set(self.measures) else None,
             "spike_rule": self.spikes and asdict(self.spikes) | {"rearm": self.spikes.rearm_level},
             "keep": self.keep if {"peaks", "isi"} & set(self.measures) else None,
         }
@@ -162,7 +167,7 @@ def make_plan(
             "less than that, or stop later."
         )
     if signal is not None:
-        model.formula_of(signal)
+        model.formula_of(signal := model.own_name(signal))
     if not isinstance(keep, int | np.integer) or keep < 0:
         raise InputError(f"keep is {keep}. Give the number of peaks and intervals to keep, 0 or more.")
     longest = None if step is None else parse_positive("step", model.value_of("step", None, step))
@@ -173,7 +178,10 @@ def make_plan(
         if set(_WITH_TANGENTS) & set(measures):
             accuracy = tangent_tolerance(with_every_term(model, grid.axes), accuracy)
     name = signal or (model.spikes[0].signal if model.spikes else model.states[0])
-    spikes = _spike_rule(system, name, threshold, rearm, skipped) if {"isi", "rate"} & set(measures) else None
+    # A pattern needs no rule: without one, each point's own range gives the levels.
+    has_rule = threshold is not None or rearm is not None or any(rule.signal == name for rule in model.spikes)
+    needs_rule = {"isi", "rate"} & set(measures) or ("pattern" in measures and has_rule)
+    spikes = _spike_rule(system, name, threshold, rearm, skipped) if needs_rule else None
     return Plan(
         system, names, len(grid), engine, measures, skipped, name, spikes, accuracy, longest, int(keep),
         len(grid.axes[names[-1]]) if hysteresis else 0, signal if chosen else None,
@@ -200,7 +208,7 @@ def _check_basins(model: Model, names: tuple[str, ...], engine: str) -> None:
     if engine == "spice":
         raise InputError("basins are found from the equations. Use the ode engine for them.")
     in_starts = sympy.Tuple(*model.start_formulas.values()).free_symbols
-    in_motion = sympy.Tuple(*model.equations.values()).free_symbols
+    in_motion = sympy.Tuple(*model.formulas).free_symbols
     for name in names:
         if name not in model.states and sympy.Symbol(name) not in in_starts - in_motion:
             raise InputError(

@@ -17,6 +17,8 @@ def spread(plan: Plan, values: Array) -> tuple[Array, Array, dict[int, str]]:
     parameters, starts = parameters_and_starts(plan, values)
     low, high = bounds(plan.model, parameters)
     suspect = (~np.isfinite(starts) | (starts < low) | (starts > high)).any(axis=1)
+    for lag in _evaluated(plan.model, [node.args[1] for node in plan.model.delays], list(parameters.T)):
+        suspect |= ~np.isfinite(lag) | (lag < 0)
     refusals = {
         row: reason for row in np.flatnonzero(suspect).tolist() if (reason := refusal(plan, values[row]))
     }

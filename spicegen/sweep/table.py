@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from spicegen.core.errors import InputError
 from spicegen.sweep.grid import DIRECTIONS, Grid, Indices
-from spicegen.sweep.measures import END, Piece, Ragged, blank_piece, unit_of
+from spicegen.sweep.measures import END, PATTERN_COLUMNS, WORDS, Piece, Ragged, blank_piece, unit_of
 from spicegen.sweep.plan import Plan
 
 if TYPE_CHECKING:
@@ -97,7 +97,10 @@ class Collector:
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Return each measure that has one value for a point."""
-        return {name: values for name, values in self.scalars.items() if not name.startswith(END)}
+        columns = {name: values for name, values in self.scalars.items() if not name.startswith(END)}
+        for name in columns.keys() & PATTERN_COLUMNS[:2]:  # A point that failed has no word.
+            columns[name] = np.array([*WORDS, ""], object)[np.nan_to_num(columns[name], nan=-1).astype(int)]
+        return columns
 
     def table(self, versions: dict[str, str], basins: "Basins | None" = None) -> Table:
         plan, shape = self.plan, self.grid.shape

@@ -1,36 +1,60 @@
 """The measures of sampled runs: those of the circuit engine and of the reference solver."""
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 
 from spicegen.core.types import Array
+from spicegen.ode.model import Model, ResetRule
 from spicegen.signals.trajectory import Trajectory
-from spicegen.sweep.measures import Ragged, Readings
+from spicegen.sweep.measures import WORDS, Ragged, Readings
 from spicegen.sweep.plan import Plan
 
 PROMINENCE = 1e-4
 """For ngspice's runs."""
 
 
-def read_waveforms(plan: Plan, runs: Sequence[Trajectory], prominence: float) -> Readings:
-    """A peak must stand out by `prominence`, as a share of the signal's size."""
+def read_waveform(plan: Plan, run: Trajectory, model: Model | None, prominence: float) -> Readings:
+    """Read one point's run. A peak must stand out by `prominence`, as a share of the signal's size."""
     nothing, transient = np.empty(0), plan.transient
     energies = plan.model.energies if "energy" in plan.measures else {}
-    spikes = (plan.spikes.times(run) if plan.spikes else nothing for run in runs)
+    rule, spikes = plan.spikes if plan.counts_spikes else None, nothing
+    if isinstance(rule, ResetRule):
+        spikes = run.spike_times
+    elif rule:
+        spikes = rule.times(run)
+    peaks = _peaks(run.time, run[plan.signal], transient, prominence) if "peaks" in plan.measures else nothing
     return Readings(
-        np.array([[run[state][-1] for state in plan.finals] for run in runs]),
-        Ragged.of(
-            _peaks(run.time, run[plan.signal], transient, prominence) if "peaks" in plan.measures else nothing
-            for run in runs
-        ),
-        Ragged.of(times[times >= transient] for times in spikes),
-        np.array(
-            [[_time_mean(*_after(run.time, run[name], transient)) for name in energies] for run in runs]
-        ),
-        np.empty((len(runs), 0, 0)),
-        np.array([[run[state][-1] for state in plan.model.states if plan.keeps_ends] for run in runs]),
+        np.array([[run[state][-1] for state in plan.finals]]),
+        Ragged.of([peaks]),
+        Ragged.of([spikes[spikes >= transient]]),
+        np.array([[_time_mean(*_after(run.time, run[name], transient)) for name in energies]]),
+        np.empty((1, 0, 0)),
+        np.array([[run[state][-1] for state in plan.model.states if plan.keeps_ends]]),
+        np.array([pattern_of(plan, run, model, prominence) if "pattern" in plan.measures else ()]),
     )
+
+
+def pattern_of(plan: Plan, run: Trajectory, model: Model | None, prominence: float) -> tuple[float, ...]:
+    """Return the `PATTERN_COLUMNS` of a run, as `analyse` judges it. `model` has its equations, if known."""
+    from spicegen.analysis.firing import judge, without_drift
+
+    signal, rule = plan.signal if plan.is_typed else plan.chosen_signal, plan.spikes
+    levels = () if rule is None or rule in plan.model.spikes else (rule.threshold, rule.rearm_level)
+    pattern = judge(run, model, signal, plan.transient, *levels)
+    cycles = 0 if pattern.order == "rest" else math.nan
+    if period := pattern.period:
+        shown, name = (
+            (run, plan.signal)
+            if model is None
+            else without_drift(run, model, plan.signal, plan.transient, signal is None)
+        )
+        # From one lowest point to the next, so that no peak lies on an end.
+        earlier = shown.between(run.time[-1] - 2 * period, run.time[-1] - period)
+        first = earlier.time[np.argmin(earlier[name])]
+        whole = shown.between(0, first + period)
+        cycles = len(_peaks(whole.time, whole[name], first, prominence))
+    return WORDS.index(pattern.name), WORDS.index(pattern.order), cycles, period or math.nan
 
 
 def _time_mean(time: Array, values: Array) -> float:

@@ -3,7 +3,6 @@
 import ctypes
 import importlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,71 +14,18 @@ from spicegen.core.limits import TIME_STEPS
 from spicegen.core.types import Array
 from spicegen.ode.compiled import layout as at
 from spicegen.ode.compiled import native, rings
+from spicegen.ode.compiled.outcome import Outcome
 from spicegen.ode.compiled.request import Controls, Request
 from spicegen.ode.model import Model
 
-_KERNELS = ("prepare", "settle", "attempt", "interpolate", "bound", "rates")
-_SHARED = {"drive": "driver", "watch": "watching", "orthonormalise": "tangents", "remember": "past"}
+_KERNELS = ("prepare", "settle", "attempt", "interpolate", "bound", "rates", "orthonormalise")
+_SHARED = {"drive": "driver", "watch": "watching", "weigh": "patterns", "remember": "past"}
 _RECORDS = 1 << 15
 _WORK_PER_CALL = 500_000  # Components times rounds: some hundredths of a second.
 _FLOOR = 0.1  # Below this share of its scale, a state's error is controlled absolutely.
 _DRIFT = 0.01  # A phase is no less important for having grown large.
 _TANGENT_TOLERANCE = 1e-6
 _SAMPLED_ORDER = 11  # One order serves single runs at every tolerance, so that they compile once.
-
-
-@dataclass
-class Outcome:
-    """Finished points, one row each."""
-
-    points: NDArray[np.intp]
-    """Their rows in the batch's input, in increasing order."""
-    table: Array
-    events: Array
-    """Rows of (point, kind, value), each point's in order of time."""
-    states: int
-
-    @property
-    def status(self) -> Array:
-        return self.table[:, at.RESULT_STATUS]
-
-    @property
-    def time(self) -> Array:
-        return self.table[:, at.RESULT_TIME]
-
-    @property
-    def attempts(self) -> Array:
-        return self.table[:, at.RESULT_ATTEMPTS]
-
-    @property
-    def final(self) -> Array:
-        return self.table[:, at.RESULT_STATES :][:, : self.states]
-
-    @property
-    def sizes(self) -> Array:
-        return self.table[:, at.RESULT_STATES + self.states :][:, : self.states]
-
-    def sums(self, milestones: int) -> Array:
-        """By point and milestone: each vector's logarithmic growth since the last, then each integral."""
-        sums = self.table[:, at.RESULT_STATES + 2 * self.states :]
-        return sums.reshape(len(sums), milestones, sums.shape[1] // milestones)
-
-    def where(self, chosen: NDArray[np.bool_]) -> "Outcome":
-        events = self.events[np.isin(self.events[:, 0], self.points[chosen])]
-        return Outcome(self.points[chosen], self.table[chosen], events, self.states)
-
-    def renumbered(self, numbers: NDArray[np.intp]) -> "Outcome":
-        events = self.events.copy()
-        events[:, 0] = numbers[events[:, 0].astype(np.intp)]
-        return Outcome(numbers[self.points], self.table, events, self.states)
-
-    @staticmethod
-    def joined(parts: list["Outcome"]) -> "Outcome":
-        points, table, events = (
-            np.concatenate([vars(p)[key] for p in parts]) for key in ("points", "table", "events")
-        )
-        order = np.argsort(points)
-        return Outcome(points[order], table[order], events, parts[0].states)
 
 
 def kernels_for(model: Model, request: Request, order: int | None) -> native.Library:
@@ -144,14 +90,14 @@ class Batch:
         self.job = np.zeros((), at.JOB)
         self.arrays: dict[str, NDArray[Any]] = {}
         milestones = np.array(controls.milestones or [model.stop], float)
-        width = at.RESULT_STATES + 2 * states + (len(request.integrands) + request.vectors) * len(milestones)
+        width = at.RESULT_STATES + 3 * states + (len(request.integrands) + request.vectors) * len(milestones)
         lanes = np.zeros(at.LANES, at.LANE)
         lanes["point"] = -1
         self._attach(
             work=self._work(),
             lanes=lanes,
             inputs=self._inputs(parameters, starts, scales, spans),
-            results=np.zeros((len(starts), width)),
+            results=np.zeros((len(starts), width + at.EVIDENCE)),
             milestones=milestones,
             events=np.empty((_RECORDS + at.LANES * at.MOST_RECORDS_PER_STEP, at.EVENT_WIDTH)),
             most_attempts=np.minimum(np.full(len(starts), TIME_STEPS.value), most_attempts),
@@ -174,7 +120,8 @@ class Batch:
             peak_signal=signals.get(request.peak_signal, -1),
             spike_signal=signals.get(request.spike_signal, -1),
             points=len(starts),
-            result_width=width,
+            result_width=width + at.EVIDENCE,
+            reports_peaks=controls.reports_peaks,
             milestone_count=len(milestones),
             rounds=max(1, _WORK_PER_CALL // (components + 4)),
             retakes=not facts["order"],  # A Taylor series has no stages.
@@ -186,14 +133,14 @@ class Batch:
             rearm=controls.rearm,
             prominence=controls.prominence,
             implicit_cost=2.0,
-            tangent_slack=self._tangent_slack,
             watch=_shared("watch") if signals or is_always_watched else 0,
-            orthonormalise=_shared("orthonormalise") if request.vectors else 0,
         )
         if model.delays:
             arrays, numbers = rings.first_rings(model)
             self._attach(**arrays)
             self._set(**numbers, first_delay=facts["first_delay"], remember=_shared("remember"))
+        if controls.pattern_levels:
+            self._keep_peaks(*controls.pattern_levels)
         if not facts["can_hide_pulses"]:
             self._set(bound=0)
         self._drive = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(_shared("drive"))
@@ -206,6 +153,12 @@ class Batch:
         self.arrays |= arrays
         self._set(**{name: array.ctypes.data for name, array in arrays.items()})
 
+    def _keep_peaks(self, threshold: float, rearm: float) -> None:
+        self.arrays["kept"] = np.empty((at.LANES, at.KEPT_PEAKS * at.PEAK_WIDTH))
+        self.arrays["lanes"]["kept"] = [ring.ctypes.data for ring in self.arrays["kept"]]
+        self._attach(scratch=np.empty(at.SCRATCH))
+        self._set(weigh=_shared("weigh"), burst_threshold=threshold, burst_rearm=rearm)
+
     @property
     def _tangent_slack(self) -> float:
         """A tangent component's floor, over its state's scale."""
@@ -216,6 +169,7 @@ class Batch:
     def _work(self) -> Array:
         work = _aligned(self.kernels.facts["work_size"])
         header = {at.TOLERANCE: self.controls.tolerance, at.STOP: self.model.stop}
+        header[at.TANGENT_SLACK] = self._tangent_slack
         for row, value in (header | {at.MILESTONE: np.inf, at.REVIEW: np.inf}).items():
             work[row : row + at.LANES] = value
         blocks = work[at.HEADER :][: self.kernels.facts["components"] * at.COMPONENT]

@@ -52,7 +52,7 @@ def drive(job: Job) -> None:
             call(job.remember, job)
         call(job.settle, work)
         if job.vectors:
-            call(job.orthonormalise, job)
+            call(job.orthonormalise, work)
         if job.event_count > job.event_room or job.sample_count > job.sample_room or job.wants_room:
             return
         attend = False
@@ -107,6 +107,9 @@ def _attend(job: Job, work: Doubles) -> int:
         if job.remember:
             call(job.remember, job)
         call(job.settle, work)
+    for k in range(at.LANES if job.weigh and job.started > started else 0):
+        if lane_record(job.lanes, k).point >= started:
+            lane_record(job.lanes, k).start_value = component(work + k, job.peak_signal)[at.VALUE]
     return implicit_lanes
 
 
@@ -121,6 +124,7 @@ def _start(job: Job, lane: Lane, column: Doubles) -> None:
         rows = component(column, k)
         rows[at.VALUE] = row[job.parameters + k]
         rows[at.FLOOR] = row[job.parameters + count + k]
+        rows[at.GROWTH] = 0.0
         rows[at.SIZE], rows[at.LOWEST], rows[at.HIGHEST] = 0.0, math.inf, -math.inf
     column[at.TIME] = column[at.JUMPS_DONE] = lane.review_time = lane.stall_time = span[0]
     lane.end, lane.next_time, lane.last_time = span[1], int(span[2]), int(span[3])
@@ -131,9 +135,9 @@ def _start(job: Job, lane: Lane, column: Doubles) -> None:
     column[at.MILESTONE] = min(doubles(job.milestones)[0], lane.end)
     column[at.REVIEW] = _WINDOW
     lane.point = job.started
-    lane.milestone = lane.crossings = lane.watched = lane.cut_guard = lane.switched = lane.records = 0
+    lane.milestone = lane.crossings = lane.cut_guard = lane.switched = lane.records = lane.peaks = 0
     lane.stall_attempts = lane.review_attempts = 0.0
-    lane.next_trial = lane.patience = 0.0
+    lane.next_trial = lane.patience = lane.direction = lane.quiet_until = 0.0
     job.started += 1
 
 
@@ -145,6 +149,8 @@ def _finish(job: Job, lane: Lane, column: Doubles, status: int) -> None:
     for k in range(job.states):
         result[at.RESULT_STATES + k] = component(column, k)[at.VALUE]
         result[at.RESULT_STATES + job.states + k] = component(column, k)[at.SIZE]
+    if job.weigh and status == _DONE:
+        call(job.weigh, job, lane, column, result + (job.result_width - at.EVIDENCE))
     column[at.MILESTONE] = column[at.REVIEW] = math.inf
     column[at.STEP] = 0.0
     lane.point, column[at.IMPLICIT] = -1, 0
@@ -154,8 +160,14 @@ def _finish(job: Job, lane: Lane, column: Doubles, status: int) -> None:
 def _pass_milestone(job: Job, lane: Lane, column: Doubles) -> int:
     """The last milestone ends the run."""
     sums = milestone_sums(job, lane)
+    for k in range(job.vectors):
+        rows = component(column, job.states * (1 + k))
+        sums[k], rows[at.GROWTH] = rows[at.GROWTH], 0.0
     for k in range(job.integrals):
         sums[job.vectors + k] = component(column, job.states * (1 + job.vectors) + k)[at.VALUE]
+    first = doubles(job.results) + (lane.point * job.result_width + at.RESULT_STATES + 2 * job.states)
+    for k in range(job.states if lane.milestone == 0 else 0):
+        first[k] = component(column, k)[at.VALUE]
     lane.milestone += 1
     if lane.milestone == job.milestone_count or column[at.TIME] >= lane.end:
         return _DONE

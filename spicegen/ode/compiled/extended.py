@@ -61,6 +61,12 @@ class Extended:
             self.states.index(signal) if signal in self.states else first_watched + watched.index(signal)
             for signal in request.signals
         ]
+        self.read = range(len(self.rates))
+        """The components whose course within a step is needed."""
+        if not (request.sampled or self.located or self.pasts):
+            self.read = range(
+                min(self.signal_components, default=0), max(self.signal_components, default=-1) + 1
+            )
 
     def gradient(self, expression: Expr) -> list[Expr]:
         if expression not in self._gradients:

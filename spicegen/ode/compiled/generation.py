@@ -18,6 +18,7 @@ from spicegen.ode.compiled.events import Events
 from spicegen.ode.compiled.extended import Extended
 from spicegen.ode.compiled.lowering import Hoisting, Lowering
 from spicegen.ode.compiled.request import Request
+from spicegen.ode.compiled.tangents import emit_orthonormalise
 from spicegen.ode.compiled.vector import Rows, function
 from spicegen.ode.model import Model
 
@@ -86,16 +87,18 @@ class _Generator:
             if self.order:
                 with work.in_groups(4) as group:
                     lower = Lowering(group, self.places)
-                    taylor.emit_attempt(lower, self.rates, system.coupled, self.order, system.is_watched)
+                    taylor.emit_attempt(lower, self.rates, system.coupled, self.order, system.read)
             else:
                 stepping.emit_attempt(work, len(system.states), coupled, components)
         with function(module, "interpolate") as (work,):
-            if self.order:
-                taylor.emit_interpolate(work, components, self.order)
-            else:
+            if self.order and system.read:
+                taylor.emit_interpolate(work, system.read, self.order)
+            elif not self.order:
                 stepping.emit_interpolate(work, coupled, components)
         with function(module, "bound") as (work,):
             self._bound(work)
+        with function(module, "orthonormalise") as (work,):
+            emit_orthonormalise(work, len(system.states), len(system.tangents))
         return module
 
     def _rates(self, module: Any) -> None:

@@ -37,6 +37,7 @@ IS_NEW = next(_header)  # Whether the lane's point has yet to meet its resets.
 SPIKED = next(_header)  # Whether the first reset has happened since the last step.
 PILED_UP = next(_header)
 PAST_HORIZON = next(_header)  # How far the loaded past of the delayed states reaches.
+TANGENT_SLACK = next(_header)  # A tangent component's floor, over its state's scale.
 HEADER = next(_header)
 
 STAGES = 16
@@ -52,7 +53,9 @@ PROBE = next(_component)
 LOWEST = next(_component)  # Of the samples so far.
 HIGHEST = next(_component)
 MODE = next(_component)  # Of a guard: the mode that it set.
+GROWTH = next(_component)  # Of a tangent vector: the logarithm, since the last milestone.
 DEGREE = next(_component)
+BEND = next(_component)  # Within the step, the curve's slope stays this close to its first.
 SLOPES = next(_component)  # STAGES rows.
 CURVE = SLOPES + STAGES * LANES  # The step's polynomial in (t - TIME)/TRIED, from power 1 up.
 COMPONENT = CURVE + STAGES * LANES
@@ -91,8 +94,17 @@ class Status(IntEnum):
     PILES_UP = 5
 
 
-# A point's row of results starts with these, followed by states, sizes and each milestone's sums.
+# A point's row of results starts with these, followed by states, sizes, the states at the first milestone,
+# each milestone's sums, and any evidence of a pattern.
 RESULT_STATUS, RESULT_TIME, RESULT_ATTEMPTS, RESULT_STATES = range(4)
+# The evidence. RANGE and MOVED are the signal's, after the transient. SETTLES: the cycles nearly repeat.
+RANGE, MOVED, RESTS, CYCLES, PEAKS_IN_PERIOD, PERIOD, DRIFTS, SETTLES, CREEPS, BURSTS, EVIDENCE = range(11)
+GROUPED, CLEARLY_GROUPED = 1, 2
+# For that, each lane keeps its last peaks in a ring, in rows like this. The last two times are when the
+# signal rose through the spikes' threshold, and through the level that begins a cycle in its range so far.
+PEAK_TIME, HEIGHT, LOW_BEFORE, SPIKE_TIME, CYCLE_TIME, PEAK_WIDTH = range(6)
+KEPT_PEAKS = 1 << 12
+SCRATCH = 10 * KEPT_PEAKS
 # An event is a row of (point, kind, value): a peak's height, or a spike's time.
 PEAK, SPIKE = 0, 1
 EVENT_WIDTH = 3
@@ -107,18 +119,21 @@ def _record(whole: str, real: str) -> np.dtype:
 
 JOB = _record(
     # Addresses of functions, then of arrays.
-    "prepare settle attempt interpolate bound rates watch implicit orthonormalise remember "
+    "prepare settle attempt interpolate bound rates watch implicit orthonormalise remember weigh "
     "work lanes inputs results milestones events samples times dense is_floor most_attempts "
-    "past source_states delay_sources "
+    "past source_states delay_sources scratch "
     # Components, in this order: states, tangent vectors, integrals, guards, signals.
     "states vectors integrals guards components parameters first_signal peak_signal spike_signal "
     "points started finished result_width milestone_count rounds wants_implicit retakes "
-    "event_count event_room sample_count sample_room brackets counts_resets "
+    "event_count event_room sample_count sample_room brackets counts_resets reports_peaks "
     "delays sources first_delay past_stride past_mask recorded wants_room",
-    "transient watch_from threshold rearm prominence tangent_slack implicit_cost",
+    "transient watch_from threshold rearm prominence implicit_cost burst_threshold burst_rearm",
 )
 LANE = _record(
-    "point milestone crossings cut_guard watched armed rising switched next_time last_time records",
+    "point milestone crossings cut_guard armed switched next_time last_time records kept peaks",
     "review_time review_attempts patience next_trial explicit_stride explicit_attempts "
-    "stall_time stall_attempts nudge cut_mode extreme end echoes",
+    "stall_time stall_attempts nudge cut_mode extreme end echoes "
+    # Of the signal whose peaks are taken. `alarm` is the next level to be timed, times the direction.
+    "direction alarm quiet_until extreme_time low cycle_level start_value first_value "
+    "early_low early_high late_low late_high",
 )

@@ -32,7 +32,18 @@ def component(column: Doubles, index: int) -> Doubles:
     return column + (at.HEADER + index * at.COMPONENT)
 
 
+def kept_peak(lane: Lane, number: int) -> Doubles:
+    """Point to one of the lane's last peaks, which are numbered from the point's first."""
+    return doubles(lane.kept) + (number & (at.KEPT_PEAKS - 1)) * at.PEAK_WIDTH
+
+
 def milestone_sums(job: Job, lane: Lane) -> Doubles:
     """Point to the results for the lane's next milestone: each vector's growth, then each integral."""
-    first = at.RESULT_STATES + 2 * job.states + lane.milestone * (job.vectors + job.integrals)
+    first = at.RESULT_STATES + 3 * job.states + lane.milestone * (job.vectors + job.integrals)
     return doubles(job.results) + (lane.point * job.result_width + first)
+
+
+def record_event(job: Job, lane: Lane, kind: float, value: float) -> None:
+    event = doubles(job.events) + job.event_count * at.EVENT_WIDTH
+    event[0], event[1], event[2] = lane.point, kind, value
+    job.event_count += 1

@@ -16,7 +16,7 @@ from spicegen.core import progress
 from spicegen.ode.compiled import cache as disk
 
 _PACKAGE = Path(__file__).parents[2]
-_SOURCES = ("ode/compiled/*.py", "ode/*.py", "expressions/*.py")
+_SOURCES = ("ode/compiled/*.py", "ode/*.py", "expressions/*.py", "signals/repetition.py")
 _lock = threading.RLock()
 _loaded: dict[str, "Library"] = {}
 

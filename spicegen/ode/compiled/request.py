@@ -64,6 +64,9 @@ class Controls:
     """The times at which integrals and growths are read. The last ends the run; the default is `stop`."""
     threshold: float = math.inf
     rearm: float = 0.0
+    reports_peaks: bool = True
+    pattern_levels: tuple[float, float] | None = None
+    """Asks for evidence of a pattern: its spikes' threshold and re-arming level, or inf for the usual."""
 
     def __post_init__(self) -> None:
         check_tolerance(self.tolerance)

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from spicegen.core.types import Array
-from spicegen.ode.compiled.batch import Batch, Outcome
+from spicegen.ode.compiled.batch import Batch
 from spicegen.ode.compiled.layout import Status
+from spicegen.ode.compiled.outcome import Outcome
 from spicegen.ode.compiled.request import Controls, Request
 from spicegen.ode.model import Model
 from spicegen.ode.scales import RESCALED_EFFORT, RESCALINGS, corrected_scales

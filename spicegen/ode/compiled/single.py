@@ -12,8 +12,9 @@ from spicegen.core.errors import InputError, SpicegenError
 from spicegen.core.limits import TIME_STEPS
 from spicegen.core.types import Array
 from spicegen.expressions.derivatives import derivative
-from spicegen.ode.compiled.batch import Batch, Outcome
+from spicegen.ode.compiled.batch import Batch
 from spicegen.ode.compiled.layout import Status
+from spicegen.ode.compiled.outcome import Outcome
 from spicegen.ode.compiled.request import Controls, Request, tangent_tolerance
 from spicegen.ode.failures import blow_up, pile_up, refuse_if_too_many_steps, sliding, too_long
 from spicegen.ode.model import Model

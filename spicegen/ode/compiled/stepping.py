@@ -101,9 +101,15 @@ def emit_interpolate(work: Rows, coupled: int, components: int) -> None:
             else:
                 differences = [a - b for a, b in zip(powers[1:], powers, strict=False)]
                 powers = [nested[depth] + powers[0], *differences, -powers[-1]]
-        component[at.DEGREE] = len(powers)
-        for power, coefficient in enumerate(powers):
-            component[at.CURVE + power * at.LANES] = coefficient * step
+        for row, value in curve_rows([coefficient * step for coefficient in powers]).items():
+            component[row] = value
+
+
+def curve_rows(curve: Sequence[Vector]) -> dict[int, Vector | float]:
+    """Return the rows that hold a step's polynomial, given from power 1 up."""
+    bend = reduce(operator.add, (abs(term) * power for power, term in enumerate(curve[1:], start=2)))
+    terms = {at.CURVE + power * at.LANES: term for power, term in enumerate(curve)}
+    return {at.DEGREE: len(curve), at.BEND: bend, **terms}
 
 
 def emit_commit(work: Rows, components: int) -> None:

@@ -12,6 +12,7 @@ from functools import reduce
 
 from spicegen.ode.compiled import layout as at
 from spicegen.ode.compiled.elimination import Elimination
+from spicegen.ode.compiled.stepping import curve_rows
 from spicegen.ode.compiled.vector import Rows, Vector
 
 _STAGES = 6
@@ -116,9 +117,8 @@ class Step:
             total[0] = share * share + total[0]
             bow, skew = (_combined(rows, weights, rows.constant(0)) for weights in (_BOW, _SKEW))
             curve = trial - value + bow, skew - bow, -skew
-            for power, coefficient in enumerate(curve):
-                self._keep(rows, at.CURVE + power * at.LANES, coefficient)
-            self._keep(rows, at.DEGREE, len(curve))
+            for row, term in curve_rows(curve).items():
+                self._keep(rows, row, term)
             self._keep(rows, at.TRIAL, trial)
             self._keep(
                 rows, at.SLOPES, curve[0] * self.inverse

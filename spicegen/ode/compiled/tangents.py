@@ -3,47 +3,38 @@
 Lengths are measured against each state's scale, to which a tangent component's floor is proportional.
 """
 
-import math
+import operator
+from functools import reduce
 
+from spicegen.ode.compiled import elementary
 from spicegen.ode.compiled import layout as at
-from spicegen.ode.compiled.memory import (
-    Doubles,
-    Job,
-    component,
-    doubles,
-    lane_record,
-    milestone_sums,
-)
+from spicegen.ode.compiled.vector import Rows, Vector
+
+_COLLAPSED = 1e-20  # Of a squared length. What a reset or a bound leaves of a direction is only rounding.
 
 
-def orthonormalise(job: Job) -> None:
-    size = job.states
-    for k in range(at.LANES):
-        lane, column = lane_record(job.lanes, k), doubles(job.work) + k
-        if lane.point < 0:
-            continue
-        growths = milestone_sums(job, lane)
-        for vector in range(1, job.vectors + 1):
-            for earlier in range(1, vector):
-                overlap = _product(job, column, vector, earlier)
-                for part in range(size):
-                    other = component(column, earlier * size + part)[at.VALUE]
-                    component(column, vector * size + part)[at.VALUE] -= overlap * other
-            square = _product(job, column, vector, vector)
-            if job.vectors == 1 and 0.25 < square < 4 and column[at.TIME] < column[at.MILESTONE]:
-                continue
-            growths[vector - 1] += 0.5 * math.log(square)
-            shrink = 1 / math.sqrt(square) if square > 0 else 0.0
-            for part in range(size):
-                component(column, vector * size + part)[at.VALUE] *= shrink
+def emit_orthonormalise(work: Rows, states: int, vectors: int) -> None:
+    """Emit the modified Gram–Schmidt process for all lanes. GROWTH is kept in a vector's first component."""
+    if not vectors:
+        return
+    parts = [k * at.COMPONENT for k in range(states)]
+    inverse_scales = [work[at.TANGENT_SLACK] / work[at.row(states, at.FLOOR) + part] for part in parts]
+    weights = [inverse * inverse for inverse in inverse_scales]
 
+    def product(first: Rows, second: Rows) -> Vector:
+        return reduce(operator.add, (first[k] * second[k] * w for k, w in zip(parts, weights, strict=True)))
 
-def _product(job: Job, column: Doubles, first: int, second: int) -> float:
-    total = 0.0
-    for part in range(job.states):
-        one, other = (
-            component(column, first * job.states + part),
-            component(column, second * job.states + part),
-        )
-        total += one[at.VALUE] * other[at.VALUE] / (one[at.FLOOR] * one[at.FLOOR])
-    return total * job.tangent_slack * job.tangent_slack
+    for number in range(vectors):
+        vector = work.at(at.row((1 + number) * states))
+        before = product(vector, vector).at_least(1)
+        if number:
+            with work.each(at.row(states), states * at.COMPONENT, number) as earlier:
+                overlap = product(vector, earlier)
+                for part in parts:
+                    vector[part] = vector[part] - overlap * earlier[part]
+        square = product(vector, vector)
+        left = (square > _COLLAPSED * before).choose(square, 0)
+        vector[at.GROWTH] = 0.5 * elementary.log(left) + vector[at.GROWTH]
+        shrink = (square > 0).choose(1 / square.intrinsic("sqrt"), 0)
+        for part in parts:
+            vector[part] = vector[part] * shrink

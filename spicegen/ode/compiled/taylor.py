@@ -18,7 +18,7 @@ from spicegen.ode.compiled import elementary
 from spicegen.ode.compiled import layout as at
 from spicegen.ode.compiled.elementary import rough_exp2, rough_log2
 from spicegen.ode.compiled.lowering import Lowering, depth
-from spicegen.ode.compiled.stepping import emit_span
+from spicegen.ode.compiled.stepping import curve_rows, emit_span
 from spicegen.ode.compiled.vector import Rows, Vector
 
 _HIGHEST_DEGREE = 6  # A higher power can be flat in every term that the series has, and yet rise steeply.
@@ -137,12 +137,12 @@ class _Expansion:
 
 
 def emit_attempt(
-    lower: Lowering, rates: Sequence[Expr], moving: Sequence[Symbol], order: int, kept: bool
+    lower: Lowering, rates: Sequence[Expr], moving: Sequence[Symbol], order: int, kept: range
 ) -> None:
     """Emit one step into TRIAL.
 
-    The series is in units of STEP, which is the longest step allowed, and is stored only if it is to be
-    `kept` for interpolation.
+    The series is in units of STEP, which is the longest step allowed, and is stored only for the components
+    that are `kept` for interpolation.
     """
     work = lower.work
     components = [work.at(at.HEADER + k * at.COMPONENT) for k in range(len(rates))]
@@ -152,9 +152,9 @@ def emit_attempt(
     expand = _Expansion(lower, known | {TIME: lambda k: (time, unit, None)[min(k, 2)]})
     for k in range(order):
         share = unit * (1 / (k + 1))
-        for component, own, rate in zip(components, terms, rates, strict=True):
+        for number, (component, own, rate) in enumerate(zip(components, terms, rates, strict=True)):
             own.append(_times(expand(rate)(k), share))
-            if kept:
+            if number in kept:
                 component[at.SLOPES + k * at.LANES] = own[-1] or 0
     zero = work.constant(0)
     table = [[term or zero for term in own] for own in terms]
@@ -184,11 +184,12 @@ def _largest(values: list[Vector]) -> Vector:
     return _largest(values[:middle]).at_least(_largest(values[middle:])) if middle else values[0]
 
 
-def emit_interpolate(work: Rows, components: int, order: int) -> None:
-    """The series in units of the step that was taken, into CURVE."""
-    share = work[at.SHARE]
-    with work.each(at.HEADER, at.COMPONENT, components) as component:
-        component[at.DEGREE], power = order, share
-        for k in range(order):
-            component[at.CURVE + k * at.LANES] = component[at.SLOPES + k * at.LANES] * power
-            power = power * share
+def emit_interpolate(work: Rows, read: range, order: int) -> None:
+    """The series in units of the step that was taken, into CURVE, for the components that are `read`."""
+    powers = [work[at.SHARE]]
+    for k in range(1, order):
+        powers.append(powers[k // 2] * powers[(k - 1) // 2])
+    with work.each(at.row(read.start), at.COMPONENT, len(read)) as component:
+        curve = [component[at.SLOPES + k * at.LANES] * power for k, power in enumerate(powers)]
+        for row, value in curve_rows(curve).items():
+            component[row] = value

@@ -6,6 +6,15 @@ A place in a step is given as a share of its length, from 0 to 1.
 import math
 
 from spicegen.ode.compiled import layout as at
+from spicegen.ode.compiled.curves import (
+    EXACTLY,
+    MOST_TURNS,
+    crossing,
+    next_turn,
+    slope_at,
+    stays_within,
+    value_at,
+)
 from spicegen.ode.compiled.memory import (
     Doubles,
     Job,
@@ -14,12 +23,12 @@ from spicegen.ode.compiled.memory import (
     component,
     doubles,
     lane_record,
+    record_event,
 )
+from spicegen.ode.compiled.peaks import find_peaks, is_uneventful
 
-_PROBES = 4  # Places in a step at which a turn of the curve is looked for.
 _STRAIGHTNESS = 1e-4  # How far a line between two samples may stray, as a share of the signal's range.
 _BESIDE = 1e-7  # The distance of the samples on either side of a switch, as a share of the step.
-_MOST_TURNS = 20
 _MOST_SAMPLES = at.MOST_RECORDS_PER_STEP - 4
 
 
@@ -29,95 +38,32 @@ def watch(job: Job) -> None:
         if lane.point < 0 or column[at.ACCEPTED] == 0 or column[at.TIME] < job.watch_from:
             continue
         if job.counts_resets and column[at.SPIKED] and column[at.TIME] >= job.transient:
-            _record(job, lane, at.SPIKE, column[at.TIME])
+            record_event(job, lane, at.SPIKE, column[at.TIME])
         column[at.SPIKED] = 0.0
         end = _cut_at_switch(job, lane, column) if job.guards else 1.0
         if column[at.ACCEPTED] == 0:
             continue
         if job.spike_signal >= 0:
             _find_spikes(job, lane, column, end)
-        if job.peak_signal >= 0 and column[at.TIME] >= job.transient:
-            _find_peaks(job, lane, component(column, job.peak_signal), end)
+        is_measured = job.peak_signal >= 0 and column[at.TIME] >= job.transient
+        if is_measured and not is_uneventful(lane, column, component(column, job.peak_signal)):
+            find_peaks(job, lane, column, end)
         if job.times:
             _sample_at_times(job, lane, column)
         if job.samples:
             _sample_freely(job, lane, column, end)
 
 
-def _value(rows: Doubles, place: float) -> float:
-    total = 0.0
-    for power in range(int(rows[at.DEGREE]) - 1, -1, -1):
-        total = (total + rows[at.CURVE + power * at.LANES]) * place
-    return total + rows[at.VALUE]
-
-
-def _slope(rows: Doubles, place: float) -> float:
-    total = 0.0
-    for power in range(int(rows[at.DEGREE]) - 1, -1, -1):
-        total = total * place + (power + 1) * rows[at.CURVE + power * at.LANES]
-    return total
-
-
-def _height(rows: Doubles, of_slope: bool, place: float) -> float:
-    if of_slope:
-        return _slope(rows, place)
-    return _value(rows, place)
-
-
-def _stays_within(rows: Doubles, low: float, high: float) -> bool:
-    """A quick test that spares most steps any search."""
-    reach = 0.0
-    for power in range(int(rows[at.DEGREE])):
-        reach += abs(rows[at.CURVE + power * at.LANES])
-    return low <= rows[at.VALUE] - reach and rows[at.VALUE] + reach < high
-
-
-def _root(rows: Doubles, of_slope: bool, level: float, left: float, right: float) -> float:
-    """Where the curve, or its slope, passes `level`: false position with the Illinois rule."""
-    precision = 1e-7 if of_slope else 1e-14  # A peak's height hardly depends on its place.
-    low, high = _height(rows, of_slope, left) - level, _height(rows, of_slope, right) - level
-    if low == 0 or (low > 0) == (high > 0):
-        return left
-    for _ in range(60):
-        place = right - high * (right - left) / (high - low)
-        excess = _height(rows, of_slope, place) - level
-        if excess == 0 or not abs(place - right) > precision:
-            return place
-        if (excess > 0) == (high > 0):
-            low *= 0.5
-        else:
-            left, low = right, high
-        right, high = place, excess
-    return right
-
-
-def _next_turn(rows: Doubles, place: float, end: float) -> float:
-    """How far the curve goes on from `place` without changing direction."""
-    bend = 0.0
-    for power in range(1, int(rows[at.DEGREE])):
-        bend += (power + 1) * abs(rows[at.CURVE + power * at.LANES])
-    if not bend > abs(rows[at.CURVE]):
-        return end
-    left = place + 1e-3 if place > 0 else 0.0
-    rising = _slope(rows, left) > 0
-    while left < end:
-        right = min(end, left + 1 / _PROBES)
-        if (_slope(rows, right) > 0) != rising:
-            return max(_root(rows, True, 0.0, left, right), min(end, place + 1e-9))
-        left = right
-    return end
-
-
 def _is_off_course(job: Job, column: Doubles, place: float) -> bool:
     """Compare the curve's slopes with the rates. The step's error estimate does not cover its curve."""
     for k in range(job.components):
-        component(column, k)[at.STAGE] = _value(component(column, k), place)
+        component(column, k)[at.STAGE] = value_at(component(column, k), place)
     work, column[at.STAGE_TIME] = doubles(job.work), column[at.TIME] + place * column[at.TRIED]
     call(job.rates, work, work + at.STAGE, work + at.PROBE)
     for k in range(job.states):
         rows = component(column, k)
         allowed = column[at.TOLERANCE] * (abs(rows[at.VALUE]) + rows[at.FLOOR])
-        if abs(_slope(rows, place) - rows[at.PROBE] * column[at.TRIED]) > 30 * allowed:
+        if abs(slope_at(rows, place) - rows[at.PROBE] * column[at.TRIED]) > 30 * allowed:
             return True
     return False
 
@@ -134,13 +80,13 @@ def _cut_at_switch(job: Job, lane: Lane, column: Doubles) -> float:
             low, high = 0.0, math.inf
         else:
             low, high = -math.inf, 0.0
-        place = end if _stays_within(rows, low, high) else 0.0
+        place = end if stays_within(rows, low, high) else 0.0
         while place < end:
-            turn = _next_turn(rows, place, end)
-            value = _value(rows, turn)
+            turn = next_turn(rows, place, end)
+            value = value_at(rows, turn)
             if value < low or value > high:
                 level = low if value < low else high
-                end, crossed = _root(rows, False, level, place, turn), guard + 1
+                end, crossed = crossing(rows, level, place, turn, EXACTLY), guard + 1
                 break
             place = turn
     if job.retakes and 1e-6 < end < 1:
@@ -166,15 +112,9 @@ def _cut_at_switch(job: Job, lane: Lane, column: Doubles) -> float:
     if end >= 1:
         return 1.0
     for k in range(job.components):
-        component(column, k)[at.TRIAL] = _value(component(column, k), end)
+        component(column, k)[at.TRIAL] = value_at(component(column, k), end)
     column[at.END] = min(column[at.END], column[at.TIME] + end * column[at.TRIED])
     return end
-
-
-def _record(job: Job, lane: Lane, kind: float, value: float) -> None:
-    event = doubles(job.events) + job.event_count * at.EVENT_WIDTH
-    event[0], event[1], event[2] = lane.point, kind, value
-    job.event_count += 1
 
 
 def _find_spikes(job: Job, lane: Lane, column: Doubles, end: float) -> None:
@@ -182,45 +122,26 @@ def _find_spikes(job: Job, lane: Lane, column: Doubles, end: float) -> None:
     rows = component(column, job.spike_signal)
     if column[at.TIME] == 0:
         lane.armed = rows[at.VALUE] < job.threshold
-    if _stays_within(rows, -math.inf if lane.armed else job.rearm, job.threshold if lane.armed else math.inf):
+    if stays_within(rows, -math.inf if lane.armed else job.rearm, job.threshold if lane.armed else math.inf):
         return
     place = turn = 0.0
-    for _ in range(_MOST_TURNS):
-        value = _value(rows, turn)
+    for _ in range(MOST_TURNS):
+        value = value_at(rows, turn)
         if value < job.rearm:
             lane.armed = 1
         elif lane.armed and value >= job.threshold:
             lane.armed = 0
-            time = column[at.TIME] + column[at.TRIED] * _root(rows, False, job.threshold, place, turn)
+            time = column[at.TIME] + column[at.TRIED] * crossing(rows, job.threshold, place, turn, EXACTLY)
             if time >= job.transient:
-                _record(job, lane, at.SPIKE, time)
+                record_event(job, lane, at.SPIKE, time)
         if turn >= end:
             break
-        place, turn = turn, _next_turn(rows, turn, end)
-
-
-def _find_peaks(job: Job, lane: Lane, rows: Doubles, end: float) -> None:
-    """A maximum counts once the signal has fallen from it by more than the solver's own ripple."""
-    if not lane.watched:
-        lane.watched, lane.rising, lane.extreme = 1, 0, rows[at.VALUE]
-    margin = job.prominence * rows[at.SIZE]
-    turn = 0.0
-    for _ in range(_MOST_TURNS):
-        value = _value(rows, turn)
-        if (value > lane.extreme) == (lane.rising > 0):
-            lane.extreme = value
-        elif abs(value - lane.extreme) > margin:
-            if lane.rising:
-                _record(job, lane, at.PEAK, lane.extreme)
-            lane.rising, lane.extreme = 1 - lane.rising, value
-        if turn >= end:
-            break
-        turn = _next_turn(rows, turn, end)
+        place, turn = turn, next_turn(rows, turn, end)
 
 
 def _read_states(job: Job, column: Doubles, place: float, row: Doubles) -> None:
     for k in range(job.states):
-        row[k] = _value(component(column, k), place)
+        row[k] = value_at(component(column, k), place)
 
 
 def _sample(job: Job, lane: Lane, column: Doubles, time: float, place: float) -> None:
@@ -241,7 +162,7 @@ def _bend(rows: Doubles, end: float) -> float:
     """Estimate how far a step's curve strays from its chord, as a share of the range so far."""
     rows[at.LOWEST] = min(rows[at.LOWEST], rows[at.VALUE], rows[at.TRIAL])
     rows[at.HIGHEST] = max(rows[at.HIGHEST], rows[at.VALUE], rows[at.TRIAL])
-    middle, last = _slope(rows, 0.5 * end), _slope(rows, end)
+    middle, last = slope_at(rows, 0.5 * end), slope_at(rows, end)
     turning = max(abs(middle - rows[at.CURVE]), abs(last - middle)) * end / 4
     size = max(rows[at.SIZE], abs(rows[at.TRIAL]))
     return turning / (min(max(rows[at.HIGHEST] - rows[at.LOWEST], 1e-4 * size), size) + 1e-300)
