@@ -1,6 +1,7 @@
 """Spikes, firing patterns, Lyapunov exponents, fixed points, energy and spectra. See docs/analysis.md."""
 
-from spicegen.analysis.continuation import BifurcationDiagram, bifurcations
+from spicegen.analysis.continuation import bifurcations
+from spicegen.analysis.diagram import BifurcationDiagram
 from spicegen.analysis.energy import EnergyShares, HelmholtzSplit, energy_shares, helmholtz_split
 from spicegen.analysis.equilibria import fixed_points
 from spicegen.analysis.firing import firing_pattern

@@ -1,21 +1,26 @@
 """Plots of analyses."""
 
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from spicegen.analysis.continuation import BifurcationDiagram
+from spicegen.analysis.diagram import BifurcationDiagram
 from spicegen.analysis.energy import energy_shares
 from spicegen.analysis.equilibria import fixed_points
 from spicegen.analysis.signals import ModelLike, model_of, samples, signal_name
 from spicegen.analysis.spectra import spectrum
-from spicegen.core.errors import InputError, shorten, unknown_name
+from spicegen.core.errors import InputError, shorten
 from spicegen.core.types import Array
 from spicegen.io.files import PathLike
 from spicegen.plotting import drawing
-from spicegen.plotting.figures import COLOURS, label_axes, save_figure, subplots
+from spicegen.plotting.branches import branches_figure
+from spicegen.plotting.figures import label_axes, save_figure, subplots
 from spicegen.signals.trajectory import Trajectory
+
+if TYPE_CHECKING:
+    import xarray
 
 _SIZE = 5.4, 3.8
 
@@ -231,17 +236,28 @@ def plot_spectral_map(
     return save_figure(figure, path)
 
 
-def plot_branches(diagram: BifurcationDiagram, state: str, path: PathLike | None = None) -> Figure:
-    """Plot branches of fixed points against a parameter, and mark their bifurcations.
+def plot_branches(
+    diagram: BifurcationDiagram,
+    state: str,
+    path: PathLike | None = None,
+    *,
+    sweep: "xarray.Dataset | None" = None,
+) -> Figure:
+    """Plot branches of fixed points and of limit cycles against a parameter, and mark their bifurcations.
+
+    Stable branches are solid, and unstable ones dashed. A cycle shows as its lowest value and its peaks, with
+    its period in a second panel. It is dotted where its multipliers cannot be trusted.
 
     Parameters
     ----------
     diagram : BifurcationDiagram
-        The result of `spicegen.analysis.bifurcations`. Stable branches are solid, and unstable ones dashed.
+        The result of `spicegen.analysis.bifurcations`.
     state : str
-        The state on the vertical axis.
+        The state on the vertical axis. For cycles alone it may be an output.
     path : str or Path, optional
         Where to save the figure: .png, .svg or .pdf.
+    sweep : xarray.Dataset, optional
+        A sweep of the same parameter with the ``peaks`` of that state, which are drawn underneath in grey.
 
     Returns
     -------
@@ -251,18 +267,6 @@ def plot_branches(diagram: BifurcationDiagram, state: str, path: PathLike | None
     Raises
     ------
     InputError
-        If the diagram has no fixed points, or no such state.
+        If the diagram has no branches or no such state, or the sweep is of something else.
     """
-    if not diagram.branches:
-        raise InputError("there are no fixed points to draw. Widen the parameter's range, or the search.")
-    if state not in (states := diagram.branches[0].points[0].state):
-        raise unknown_name("state", state, states)
-    figure, [axes] = subplots("a", _SIZE)
-    drawing.branches(axes, diagram, state)
-    for colour, kind in zip(COLOURS[1:], ("fold", "hopf", "branch"), strict=False):
-        if events := [event for event in diagram.events if event.kind == kind]:
-            drawing.markers(
-                axes, [e.value for e in events], [e.point.state[state] for e in events], kind, colour
-            )
-    label_axes(axes, diagram.parameter, state)
-    return save_figure(figure, path)
+    return save_figure(branches_figure(diagram, state, sweep), path)

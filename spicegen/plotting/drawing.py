@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
-from spicegen.analysis.continuation import BifurcationDiagram
+from spicegen.analysis.diagram import BifurcationDiagram
 from spicegen.analysis.equilibria import FixedPoint, VectorField
 from spicegen.analysis.spectra import Spectrum
 from spicegen.core.errors import InputError
@@ -19,6 +19,7 @@ Span = tuple[float, float]
 
 _COLUMNS = 2000  # More than a figure has pixels.
 _ARROWS = 19
+_STYLES = {"stable": "-", "unstable": "--", "doubtful": ":"}
 _MARKERS = {
     "sink": ("o", "black"),
     "spiral sink": ("D", "black"),
@@ -80,7 +81,7 @@ def guide(axes: Axes, x: float | None = None, y: float | None = None, label: str
         axes.annotate(typeset(label), (1, y), (-3, -2), axes.get_yaxis_transform(), **text)
 
 
-def bifurcation_diagram(axes: Axes, parameter: Array, values: Array) -> None:
+def bifurcation_diagram(axes: Axes, parameter: Array, values: Array, colour: str = COLOURS[0]) -> None:
     """Draw a dot for each peak or interval. `values` has a row for each parameter value, padded with nan."""
     rows, columns = np.nonzero(np.isfinite(values))
     size = float(np.clip(min(400 / len(parameter), 120 / np.sqrt(1 + len(rows))), 1, 4))
@@ -89,7 +90,7 @@ def bifurcation_diagram(axes: Axes, parameter: Array, values: Array) -> None:
         parameter[rows],
         values[rows, columns],
         "o",
-        c=COLOURS[0],
+        c=colour,
         ms=size,
         mew=0,
         alpha=alpha,
@@ -128,19 +129,42 @@ def fixed_point_markers(axes: Axes, points: Sequence[FixedPoint], x: str, y: str
         markers(axes, [state[x] for state in states], [state[y] for state in states], kind, face, shape)
 
 
-def branches(axes: Axes, diagram: BifurcationDiagram, state: str) -> None:
+def branches(axes: Axes, diagram: BifurcationDiagram, state: str, noun: str = "") -> None:
     """Draw the branches of fixed points: solid where stable, and dashed where not."""
-    table = [
-        (value, point.state[state], point.stable)
+    curves = [
+        (
+            branch.values,
+            np.array([[point.state[state]] for point in branch.points]),
+            stretches_of(branch.points),
+        )
         for branch in diagram.branches
-        for value, point in zip(branch.values, branch.points, strict=True)
     ]
-    breaks = np.cumsum([len(branch.values) for branch in diagram.branches], dtype=int)
-    values, heights, stable = np.insert(np.reshape(table, (-1, 3)), breaks, np.nan, axis=0).T
-    for wanted, label, style in ((1, "stable", "-"), (0, "unstable", "--")):
-        if np.any(stable == wanted):
-            chosen = (stable == wanted) | np.append(False, stable[:-1] == wanted)
-            axes.plot(values, np.where(chosen, heights, np.nan), style, c=COLOURS[0], lw=1.35, label=label)
+    stability_lines(axes, curves, dict.fromkeys(_STYLES, COLOURS[0]), noun)
+
+
+def stretches_of(points: list) -> np.ndarray:
+    """The style of each stretch between two points. A bifurcation at one end leaves it to the other."""
+    stable = np.array([point.stable for point in points])
+    doubtful = np.array([not getattr(point, "trusted", True) for point in points])
+    names = np.where(stable[:-1] | stable[1:], "stable", "unstable")
+    return np.where(doubtful[:-1] | doubtful[1:], "doubtful", names)
+
+
+def stability_lines(
+    axes: Axes, curves: list[tuple[Array, Array, np.ndarray]], colours: dict[str, str], noun: str | None
+) -> None:
+    """Draw every column of each curve's heights, as one line for each kind of stability."""
+    for name, style in _STYLES.items():
+        pieces = []
+        for values, heights, stretches in curves:
+            edges = np.flatnonzero(np.diff(stretches == name, prepend=False, append=False)).reshape(-1, 2)
+            for first, last in edges:
+                for column in heights[first : last + 1].T:
+                    pieces += [np.column_stack((values[first : last + 1], column)), np.full((1, 2), np.nan)]
+        if pieces:
+            label = None if noun is None else name + noun
+            width = 1.35 if name == "stable" or noun != " cycle" else 0.9
+            axes.plot(*np.concatenate(pieces).T, style, c=colours[name], lw=width, label=label)
 
 
 def spectral_map(axes: Axes, spectra: Mapping[float, Spectrum], label: str, rows: int = 300) -> None:
