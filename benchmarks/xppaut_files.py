@@ -28,8 +28,8 @@ OWN_TOLERANCE = 2e-4
 """Samples are judged up to the first at which xppaut's two runs differ by more than this."""
 FEWEST_SAMPLES = 100
 """With fewer to judge, a tenth of the run is tried, and then a hundredth."""
-STEPS = 1000
-"""Runge-Kutta steps from one sample to the next, in the finer run."""
+STEPS = 100, 1000
+"""Runge-Kutta steps from one sample to the next, in the finer run. The second is tried if need be."""
 
 OTHER_KINDS = {
     "difference": r"\(t\+1\)\s*=|^@.*\bmeth\w*=d",
@@ -63,6 +63,8 @@ def run_xppaut(path, text, settings, seconds):
     body = re.sub(
         r"(?im)^[ \t]*@.*", lambda row: re.sub(r"(?i)\b(poi|range|stoch|output)", r"no\1", row[0]), body
     )
+    # Later versions allow blanks around the = of a value.
+    body = re.sub(r"(?im)^[ \t]*[pni]\w*[ \t]+\w.*", lambda row: re.sub(r"[ \t]*=[ \t]*", "=", row[0]), body)
     # xppaut 6.11 accepts a residual of 1e-3, whatever newt_tol says.
     body = re.sub(r"(?m)^0=(.*)", r"0=1e7*(\1)", body)
     with tempfile.TemporaryDirectory() as folder:
@@ -75,7 +77,7 @@ def run_xppaut(path, text, settings, seconds):
         )
         quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         try:
-            subprocess.run(["xppaut", "model.ode", "-silent"], cwd=folder, timeout=seconds, **quiet)
+            subprocess.run(["xppaut", "model.ode", "-silent"], cwd=folder, timeout=10 * seconds, **quiet)
             return np.loadtxt(Path(folder, "output.dat"), ndmin=2).T
         except (subprocess.TimeoutExpired, OSError, ValueError):
             return None
@@ -93,12 +95,14 @@ def reference(path, text, total, seconds):
         [f"meth={method},dt={interval!r},nout=1,tol={tol},atol={tol / 100}" for tol in (1e-10, 1e-12)]
         for method in ("83dp", "cvode")
     ]
-    fixed = [f"meth=rungekutta,dt={interval / n!r},nout={n}" for n in (STEPS // 2, STEPS)]
+    quick, slow = (
+        [f"meth=rungekutta,dt={interval / n!r},nout={n}" for n in (steps // 2, steps)] for steps in STEPS
+    )
     # Unless its step is fixed, xppaut interpolates events and delays between its outputs, can step over a
     # pulse, and prints an algebraic unknown as it was at some other time.
     needs_fixed = re.search(r"(?im)^\s*g\w*\s+[-+\d]|^0=|delay\(|del_shft|heav\(|^[^#]*[<>]", text)
     best = None
-    for pair in [fixed] if needs_fixed else [*adaptive, fixed]:
+    for pair in [quick, slow] if needs_fixed else [*adaptive, slow]:
         settings = [f"{method},total={total!r}" for method in pair]
         coarse = run_xppaut(path, text, settings[0], seconds)
         fine = None if coarse is None else run_xppaut(path, text, settings[1], seconds)
@@ -109,7 +113,7 @@ def reference(path, text, total, seconds):
         count = np.append(is_alike.all(axis=0), False).argmin()
         if best is None or count > best.shape[1]:
             best = fine[:, :count]
-        if count > FEWEST_SAMPLES:
+        if count > (SAMPLES if pair is quick else FEWEST_SAMPLES):
             break
     return best
 
@@ -174,7 +178,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="*", help="the files' names, without .ode")
-    parser.add_argument("--seconds", type=int, default=120, help="the most for one run")
+    parser.add_argument("--seconds", type=int, default=120, help="the most CPU time for one run")
     arguments = parser.parse_args()
     spicegen.run("fhn-neuron", engine="ode", stop=1)  # Each file's process inherits the imports.
     counts, context = Counter(), multiprocessing.get_context("fork")

@@ -72,6 +72,8 @@ def read_lines(path: Path, notes: dict[str, None]) -> tuple[Line, ...]:
                 raise InputError("it has two different ranges. Give one, and write [j] elsewhere.")
             first, last = map(int, span[0]) if span else (0, 0)
             group = _block(line, joined) if line.text.startswith("%") else [line]
+            if not span and group and "](0)" in line.text:
+                line.note("this initial condition is obeyed, though XPPAUT skips it. Remove the [ and ].")
             copies = abs(last - first) + 1
             STATEMENTS.check(len(lines) + copies * max(len(group), 1), "Make the array shorter")
             source.count(copies * sum(len(member.text) for member in group))

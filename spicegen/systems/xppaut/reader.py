@@ -78,6 +78,8 @@ class _Assembly:
         self.equations |= dict.fromkeys(moving, sympy.S.Zero)
         self.start = start_of(found, self.translator) | moving
         self.events = [event for event in events_of(statements, self.translator) if self._lasts(event)]
+        # The first event gives the spikes, so one that only waits for a time comes last.
+        self.events.sort(key=lambda event: not event.condition.has(*map(Symbol, self.states.values())))
         self.outputs = self._outputs()
         self.folded: dict[Symbol, Expr] = {}
         self.drifting = self._fold()
@@ -135,6 +137,10 @@ class _Assembly:
                 distance, self.start[key], value.xreplace(self.replacements).xreplace(begun)
             )
         if (event.condition / TIME).is_number:
+            if any(value.has(*(begun.keys() - {TIME})) for value in event.values.values()):
+                event.line.note(
+                    "this is worked out from the file's initial conditions, even if you give others."
+                )
             return False
         event.line.note(
             "the sign 0 fires here at every crossing of zero. XPPAUT fires only if a step lands on zero "

@@ -91,6 +91,8 @@ def test_what_is_huge_is_refused_at_once(ode, text):
         ("x'=1 ¦ @ total = 3", "line 2: total is obeyed, though XPPAUT skips it"),
         ("x'=1 ¦ decay of x ¦ y'=1", "line 2: .* ends the file"),
         ("x'=y ¦ 0=y^3-y-x ¦ solve y=1", "line 2: this condition may have several solutions"),
+        ("x1'=1 ¦ x[1](0)=2", "line 2: this initial condition is obeyed"),
+        ("x'=1 ¦ y'=0 ¦ global 0 t {y=x}", "line 3: this is worked out from the file's initial conditions"),
         ("x'=x*not(x)", 'line 1: XPPAUT misreads "not"'),
     ],
 )
@@ -139,6 +141,11 @@ def test_sets_are_presets_and_names_match_in_any_case(ode):
 def test_a_parameter_that_an_event_sets_can_still_be_given(ode):
     path = ode("par k=1 ¦ x'=k ¦ global 1 t-1 {k=2*k} ¦ @ total=2")
     assert sg.run(path, engine="ode", parameters={"k": 5}).final == pytest.approx({"x": 15, "k_now": 10})
+
+
+def test_a_timed_event_is_no_spike(ode):
+    path = ode("par k=0 ¦ x'=k ¦ global 1 t-1 {k=1} ¦ global 1 x-1 {x=0} ¦ @ total=3.5")
+    assert sg.run(path, engine="ode").spike_times == pytest.approx([2, 3])
 
 
 def test_the_command_runs_it_in_ngspice(ode, cli):
