@@ -127,6 +127,7 @@ def _start(job: Job, lane: Lane, column: Doubles) -> None:
         rows[at.GROWTH] = 0.0
         rows[at.SIZE], rows[at.LOWEST], rows[at.HIGHEST] = 0.0, math.inf, -math.inf
     column[at.TIME] = column[at.JUMPS_DONE] = lane.review_time = lane.stall_time = span[0]
+    lane.sampled = span[0]
     lane.end, lane.next_time, lane.last_time = span[1], int(span[2]), int(span[3])
     column[at.ATTEMPTS] = column[at.LAST_ERROR] = column[at.ACCEPTED] = 0.0
     column[at.CROSSED] = column[at.JUMPED] = column[at.SPIKED] = column[at.PILED_UP] = 0.0

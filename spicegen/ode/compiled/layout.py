@@ -132,7 +132,7 @@ JOB = _record(
 LANE = _record(
     "point milestone crossings cut_guard armed switched next_time last_time records kept peaks",
     "review_time review_attempts patience next_trial explicit_stride explicit_attempts "
-    "stall_time stall_attempts nudge cut_mode extreme end echoes "
+    "stall_time stall_attempts nudge cut_mode extreme end echoes sampled "
     # Of the signal whose peaks are taken. `alarm` is the next level to be timed, times the direction.
     "direction alarm quiet_until extreme_time low cycle_level start_value first_value "
     "early_low early_high late_low late_high",

@@ -146,7 +146,8 @@ def _read_states(job: Job, column: Doubles, place: float, row: Doubles) -> None:
 
 def _sample(job: Job, lane: Lane, column: Doubles, time: float, place: float) -> None:
     row = doubles(job.samples) + job.sample_count * (job.states + 2)
-    row[0], row[1] = lane.point, time
+    lane.sampled = max(time, lane.sampled)
+    row[0], row[1] = lane.point, lane.sampled
     _read_states(job, column, place, row + 2)
     job.sample_count += 1
 
@@ -173,7 +174,7 @@ def _sample_freely(job: Job, lane: Lane, column: Doubles, end: float) -> None:
     time, span = column[at.TIME], column[at.END] - column[at.TIME]
     if column[at.JUMPED]:
         column[at.JUMPED] = 0.0
-        _sample(job, lane, column, time * (1 + 2.3e-16), 0.0)
+        _sample(job, lane, column, max(time, lane.sampled) * (1 + 2.3e-16), 0.0)
     if lane.switched:
         _sample(job, lane, column, time + _BESIDE * span, _BESIDE * end)
     lane.switched = job.brackets and (lane.cut_guard or column[at.END] >= column[at.HORIZON])
