@@ -151,6 +151,11 @@ def _equation(found: Declarations, line: Line) -> None:
         if inside.lower() == "t+1":
             raise line.unsupported("difference equations are")
         if inside == "0":
+            if re.match(r"\s*\+|\s+-|-\s", right) and re.search("[1-9]", right):
+                line.note(
+                    "this sign is obeyed, though XPPAUT starts from 0 for a + or a blank beside it. "
+                    "Write it as x(0)=-1."
+                )
             found.state("at zero", call[1], "".join(right.split()), line)
         else:
             found.add("function", call[1], right, line, tuple(inside.split(",")))
