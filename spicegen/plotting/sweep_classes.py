@@ -39,7 +39,7 @@ class Classes:
 def period_classes(order: NDArray[Any], cycles: Array) -> Classes:
     """Sort periodic points by their peaks in a period, and the others by their order, bursting or not."""
     counts = [(str(k + 1), _PALETTE[k]) for k in range(_MOST_PEAKS)]
-    styles = [("rest", "#FFF3C4"), *counts, (f"over {_MOST_PEAKS}", "#5C4033"), *_IRREGULAR]
+    styles = [("rest", "#FFF3C4"), *counts, (f"over {_MOST_PEAKS}", "#00695C"), *_IRREGULAR]
     codes = np.where(order == "periodic", np.clip(cycles, 1, _MOST_PEAKS + 1), np.nan)
     for code, (name, _) in enumerate(styles):
         codes[order == name] = code

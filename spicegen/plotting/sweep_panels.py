@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import setp
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, TwoSlopeNorm
 
@@ -102,7 +103,8 @@ def draw_class_line(panel: Axes, across: Array, classes: Classes, names: Sequenc
     panel.grid(axis="y", color="0.92")
     panel.set_axisbelow(True)
     if len(names) > 1:
-        panel.legend(fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
+        legend = panel.legend(fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
+        setp(legend.legend_handles, color="0.3")
 
 
 def draw_map(
@@ -142,9 +144,9 @@ def map_colours(values: Array, is_exponent: bool) -> dict[str, Any]:
 
 
 def mark_attractors(panel: Axes, attractors: list[dict[str, Any]], across: str, up: str) -> None:
-    """Write each attractor's number at one of its states, if that lies on the map."""
+    """Write each attractor's number at one of its states. One that moves in further states has no place."""
     for each in attractors:
-        if {across, up} <= each["state"].keys():
+        if {across, up} <= each["state"].keys() and (each["order"] == "rest" or len(each["state"]) == 2):
             disc = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "linewidth": 0.6}
             place = each["state"][across], each["state"][up]
             panel.annotate(str(each["attractor"]), place, ha="center", va="center", fontsize=7, bbox=disc)
