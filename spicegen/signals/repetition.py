@@ -60,23 +60,28 @@ def settled_period(features: Doubles, count: int, noise: float) -> int:
         window = max(count // 3, 2 * lag)
         shift = (count - window) // (2 * lag) * lag
         late = spread(features, count - window, count, lag)
-        if late > TOLERANCE:
-            continue
-        middle = spread(features, count - window - shift if shift else 0, count - shift, lag)
-        early = spread(features, count - window - 2 * shift, count - 2 * shift, lag)
-        if middle <= 4 * TOLERANCE and (late <= noise or _vanishes(early, middle, late)):
+        if late <= TOLERANCE and _closes_in(features, count, lag, window, shift, noise):
             return _shortest(features, count, lag, window, shift, noise)
     return 0
 
 
-def _vanishes(early: float, middle: float, late: float) -> bool:
-    """Whether differences shrink towards 0, by Aitken's extrapolation, with little of the way left to go."""
-    if middle > 0.98 * early or late > 0.98 * middle:
+def _closes_in(features: Doubles, count: int, lag: int, window: int, shift: int, noise: float) -> bool:
+    """Whether like cycles differ by noise at the end, or by less and less in windows `shift` apart."""
+    late, whole = spread(features, count - window, count, lag), spread(features, 0, count, lag)
+    if not shift:
+        is_closing = count >= REPEATS * lag and whole <= TOLERANCE and late <= 0.3 * whole
+        return is_closing or (late <= noise and whole <= 4 * TOLERANCE)
+    middle = spread(features, count - window - shift, count - shift, lag)
+    early = spread(features, count - window - 2 * shift, count - 2 * shift, lag)
+    if late <= noise or middle > 4 * TOLERANCE:
+        return middle <= 4 * TOLERANCE
+    # A slow passage past the ghost of a cycle also slows down at first, but covers more ground.
+    if middle > 0.98 * early or late > 0.98 * middle or (whole > TOLERANCE and late > 0.2 * middle):
         return False
     slowing = early + late - 2 * middle
-    limit = (early * late - middle * middle) / slowing if slowing > 0 else 0.0
-    if late <= _FINE:  # Beside a period doubling they shrink ever more slowly, and the limit comes out high.
-        return limit <= 0.85 * late
+    limit = (early * late - middle * middle) / slowing if slowing > 0 else 0.0  # Aitken's extrapolation.
+    if late <= _FINE and spread(features, count - window, count, 2 * lag) < 0.5 * late:
+        return limit <= 0.85 * late  # Beside a period doubling, an alternation shrinks ever more slowly.
     return limit <= 0.2 * late and late <= TOLERANCE * (1 - late / middle)
 
 

@@ -4,11 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import sympy
 
 from spicegen.core.errors import SpicegenError
 from spicegen.core.types import Array
-from spicegen.expressions.derivatives import derivative
 from spicegen.ode.compiled import layout
 from spicegen.ode.compiled.batch import Batch
 from spicegen.ode.compiled.layout import Status
@@ -22,9 +20,9 @@ from spicegen.ode.rounding import CLOSE, RoundingWatch, window_functions
 from spicegen.ode.scales import Pass, assumed_scales, corrected_scales
 from spicegen.ode.sliding import SLIDING_TOLERANCE, smoothed
 from spicegen.ode.solve import solve, solve_in_pieces
-from spicegen.ode.switching import Switched
 from spicegen.signals.trajectory import Trajectory
 from spicegen.sweep import screening
+from spicegen.sweep.exponents import by_divergence, with_last_growth
 from spicegen.sweep.grid import Indices
 from spicegen.sweep.measures import LYAPUNOV_BLOCKS, Piece, Ragged, Readings, reduce_readings
 from spicegen.sweep.patterns import PatternJudge, gathered
@@ -42,16 +40,10 @@ class OdeEngine:
     def __init__(self, plan: Plan) -> None:
         self.plan, model, measures, rule = plan, plan.model, plan.measures, plan.spikes
         self.model = with_every_term(model, plan.names)
-        integrands = tuple(model.energies.values()) if "energy" in measures else ()
-        # The last exponent is the divergence less the others. Following its own fast decay would need far
-        # shorter steps than the orbit does.
-        self.by_divergence = plan.exponents > 1 and _has_continuous_rates(self.model)
-        if self.by_divergence:
-            integrands += (sympy.Add(*map(derivative, self.model.rates, model.state_symbols)),)
         self.request = Request(
             model.formula_of(plan.signal) if {"peaks", "pattern"} & set(measures) else None,
-            integrands=integrands,
-            vectors=plan.exponents - self.by_divergence,
+            integrands=tuple(model.energies.values()) if "energy" in measures else (),
+            vectors=plan.exponents,
         ).with_spikes(model, rule if plan.counts_spikes else None)
         self.windows = [window for state in model.states for window in window_functions(model, state)]
         blocks = LYAPUNOV_BLOCKS if plan.exponents else 1
@@ -74,10 +66,8 @@ class OdeEngine:
 
     def warm_up(self) -> dict[str, str]:
         """Compiles what is not cached. Equations that no point could use are refused here."""
-        starts = np.empty((0, len(self.model.states)))
-        Batch(
-            self.model, self.request, self.controls, np.empty((0, len(self.model.parameters))), starts, starts
-        )
+        starts, request = np.empty((0, len(self.model.states))), by_divergence(self.model, self.request)
+        Batch(self.model, request, self.controls, np.empty((0, len(self.model.parameters))), starts, starts)
         return {}
 
     def run(self, points: Indices, values: Array) -> Iterator[Piece]:
@@ -95,14 +85,15 @@ class OdeEngine:
         scales, controls = assumed_scales(model, own_starts), self.controls
         if model.is_smoothed:
             controls = replace(controls, tolerance=min(controls.tolerance, SLIDING_TOLERANCE))
-        outcomes = run_to_scale(model, self.request, controls, parameters, starts, scales)
+        request = by_divergence(model, self.request)
+        outcomes = run_to_scale(model, request, controls, parameters, starts, scales)
         for outcome, underway in gathered(outcomes) if self.judge else outcomes:
             done = outcome.status == Status.DONE
             lost = dict(self._lost_digits(outcome.where(done), values, parameters))
             trusted = outcome.where(done & ~np.isin(outcome.points, list(lost)))
             piece, rows = Piece(), trusted.points
             if len(rows):
-                readings = self._readings(trusted, parameters[rows])
+                readings = self._readings(model, request, trusted, parameters[rows])
                 if self.judge:
                     inputs = (
                         parameters[rows],
@@ -154,12 +145,12 @@ class OdeEngine:
             if finding := solve_in_pieces(point, watched, spacing=model.stop / 2000):
                 yield row, f"{model.name}: {finding}."
 
-    def _readings(self, outcome: Outcome, parameters: Array) -> Readings:
-        sums, vectors = outcome.sums(len(self.controls.milestones)), self.request.vectors
+    def _readings(self, model: Model, request: Request, outcome: Outcome, parameters: Array) -> Readings:
+        sums, vectors = outcome.sums(len(self.controls.milestones)), request.vectors
         span = self.model.stop - self.plan.transient
         growth = sums[:, 1:, :vectors]
-        if self.by_divergence:
-            growth = np.dstack((growth, np.diff(sums[..., -1]) - growth.sum(axis=2)))
+        if vectors < self.plan.exponents:
+            growth = with_last_growth(model, growth, np.diff(sums[..., -1]))
         return Readings(
             self._finals(outcome.final, parameters),
             _events(outcome, layout.PEAK),
@@ -188,13 +179,6 @@ class OdeEngine:
         return reduce_readings(
             self.plan, point, read_waveform(self.plan, run, model, self.controls.prominence)
         )
-
-
-def _has_continuous_rates(model: Model) -> bool:
-    """Whether volumes change by the divergence alone, and never at a switch, a bound, a jump or a reset."""
-    switched = Switched.of(model)
-    is_harmless = (kink or timed for kink, timed in zip(switched.is_kink, switched.is_timed, strict=True))
-    return all(is_harmless) and not (model.bounds or model.jumps or model.resets)
 
 
 def _events(outcome: Outcome, kind: int) -> Ragged:

@@ -35,3 +35,11 @@ def test_a_stiff_model_has_its_eigenvalues_and_energies_stay_apart():
     result = run_sweep(model, {"k": [1, 1e6]}, measure="exponents,energy")
     np.testing.assert_allclose(spectra(result), [[-0.25, -1, -2], [-0.25, -2, -1e6]], rtol=1e-3)
     assert result.energy_H.values == pytest.approx(0.5)
+
+
+def test_a_direction_collapses_while_a_state_slides():
+    equations = {"x": "a - sign(x)", "y": "x - y/2"}
+    model = Model("m", equations=equations, parameters={"a": 0.5}, start={"x": 1, "y": 1}, stop=20)
+    np.testing.assert_allclose(
+        spectra(run_sweep(model, {"a": [0.5]}, measure="exponents")), [[-0.5, -np.inf]], 1e-4
+    )

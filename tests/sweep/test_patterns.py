@@ -102,3 +102,9 @@ def test_both_engines_agree():
     assert spice[["pattern", "cycles"]].equals(ode[["pattern", "cycles"]])
     np.testing.assert_allclose(spice.period, ode.period, rtol=1e-3)
     assert np.isfinite(ode.period).all()
+
+
+def test_a_slow_passage_that_only_looks_like_settling_is_undecided():
+    """This preset is quasi-periodic, with a beat that is longer than its run."""
+    result = run_sweep("neuromuscular", {"omega": [1.3]}, preset="fig12", measure="pattern", stop=200)
+    assert result.pattern.item() == "undecided"
