@@ -1,5 +1,6 @@
 """Designs a board, simulates it, and writes its files with a page to build it from."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Unpack
 
@@ -7,10 +8,14 @@ from spicegen.core.errors import InputError, shorten, warn
 from spicegen.hardware.design import design_board
 from spicegen.hardware.evidence import BoardEvidence, gather_evidence
 from spicegen.hardware.export.files import design_files, leftovers
+from spicegen.hardware.pcb import folder as project_folder
+from spicegen.hardware.pcb.project import PICTURE, kicad_project
+from spicegen.hardware.pcb.result import PcbEvidence
 from spicegen.hardware.simulation.spice import vendor_models
 from spicegen.hardware.simulation.tolerances import Trials
-from spicegen.io.files import PathLike, require_writable, write_texts
+from spicegen.io.files import PathLike, replacing, require_writable, write_texts
 from spicegen.report.build_sheet_page import build_sheet
+from spicegen.simulator.kicad import find_kicad
 from spicegen.systems.catalog import Settings, SystemLike
 
 SHEET = "build-sheet.html"
@@ -25,6 +30,7 @@ def build_board(
     series: str = "E96",
     time_unit: float | str | None = None,
     emulator: bool = False,
+    pcb: bool = False,
     opamp_model: PathLike | None = None,
     multiplier_model: PathLike | None = None,
     trials: int | str | None = None,
@@ -52,6 +58,8 @@ def build_board(
         The seconds in one unit of model time. The default puts the signals in the audio band.
     emulator : bool, default False
         Build the system's device as a two-terminal part, in place of an analog computer.
+    pcb : bool, default False
+        Also write a KiCad project with a routed layout, and Gerber files. It needs a folder, and KiCad 9.
     opamp_model, multiplier_model : str or Path, optional
         Vendors' SPICE models of the op-amp and of the AD633, in place of the built-in ones.
     trials : int or str, optional
@@ -72,19 +80,21 @@ def build_board(
     Returns
     -------
     BoardEvidence
-        True if the ideal board passes the check, and the real one is stable and does not clip.
+        True if the ideal board passes the check, and the real one is stable and does not clip. A layout must
+        also pass KiCad's checks.
 
     Raises
     ------
     InputError
         If a term or a range cannot be built from these parts, or an option would have no effect.
     SimulationError
-        If ngspice is missing or fails.
+        If ngspice is missing or fails, or KiCad when `pcb` asks for it.
 
     Warns
     -----
     SpicegenWarning
-        If the board with real parts loses the model's firing pattern.
+        If the board with real parts loses the model's firing pattern, or the folder holds edited or stale
+        files of an earlier board.
 
     Examples
     --------
@@ -98,21 +108,39 @@ def build_board(
         if Path(folder).is_file():
             raise InputError(f"{shorten(folder, 300)} is a file. Give a folder for the board's files.")
         require_writable(Path(folder) / SHEET)
+    elif pcb:
+        raise InputError("a PCB layout is only written to files. Give a folder for them, as with -o DIR.")
+    kicad = find_kicad() if pcb else None
     vendors = vendor_models(opamp_model, multiplier_model)
     board = design_board(
         system, rails=rails, opamp=opamp, series=series, time_unit=time_unit, emulator=emulator, **settings
     )
     evidence = gather_evidence(board, monte_carlo, vendors)
+    project: dict[str, str | bytes] = {}
+    if kicad:
+        report, project = kicad_project(board, kicad)
+        evidence = PcbEvidence.of(evidence, report)
     if folder is not None:
-        _write(evidence, Path(folder))
+        _write(evidence, project, Path(folder))
     return evidence
 
 
-def _write(evidence: BoardEvidence, folder: Path) -> None:
-    files = design_files(evidence.board, evidence.vendors)
-    files[SHEET] = build_sheet(evidence, files["schematic.svg"]).html()
-    for name in files:
+def _write(evidence: BoardEvidence, project: dict[str, str | bytes], folder: Path) -> None:
+    texts = design_files(evidence.board, evidence.vendors)
+    texts |= {name: text for name, text in project.items() if isinstance(text, str)}
+    texts[SHEET] = build_sheet(evidence, texts["schematic.svg"], texts.get(PICTURE)).html()
+    if project:
+        texts[project_folder.CHECKSUMS] = project_folder.checksums(texts)
+    names = {*texts, *project}
+    for name in sorted(names):
         require_writable(folder / name)
-    write_texts({folder / name: text for name, text in files.items()})
-    for path in leftovers(folder, files):
+    backups = list(project_folder.back_up_edits(folder)) if project else []
+    with ExitStack() as replacements:
+        for name, data in project.items():
+            if isinstance(data, bytes):
+                replacements.enter_context(replacing(folder / name)).write_bytes(data)
+        write_texts({folder / name: text for name, text in texts.items()})
+    for path, copy in backups:
+        warn(f"{shorten(path, 300)} had been edited, and is now replaced. Your version is in {copy.name}.")
+    for path in (*leftovers(folder, names), *project_folder.stale_files(folder, names)):
         warn(f"{shorten(path, 300)} is left from an earlier board, and is no part of this one. Remove it.")

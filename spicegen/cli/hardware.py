@@ -30,6 +30,12 @@ def command(
             "--emulator", help="Build the system's device as a two-terminal part.", rich_help_panel=_BOARD
         ),
     ] = False,
+    pcb: Annotated[
+        bool,
+        typer.Option(
+            "--pcb", help="Also write a routed KiCad project and Gerber files.", rich_help_panel=_BOARD
+        ),
+    ] = False,
     opamp_model: Annotated[
         Path | None, option("--opamp-model", "FILE", "A vendor's SPICE model of the op-amp.", _SIMULATION)
     ] = None,
@@ -51,7 +57,7 @@ def command(
     evidence = build_board(
         system, output, rails=rails, opamp=opamp, series=series, time_unit=time_unit, emulator=emulator,
         opamp_model=opamp_model, multiplier_model=multiplier_model, trials=trials, seed=seed, jobs=jobs,
-        **options.settings(preset, parameters, start, stop),
+        pcb=pcb, **options.settings(preset, parameters, start, stop),
     )  # fmt: skip
     if json:
         options.print_json(evidence.as_dict())

@@ -7,16 +7,19 @@ from spicegen.hardware.board import Adjustment, Board, Generator, Trim
 from spicegen.hardware.chips import RESET, SUPPLY_TOLERANCE, TRIMMED_GAIN, TRIMMED_OFFSET
 from spicegen.hardware.drives import Sine
 from spicegen.hardware.evidence import BoardEvidence
-from spicegen.hardware.export.bom import Line, parts_list
+from spicegen.hardware.export.bom import SUPPLY_MILLIAMPS, Line, parts_list
 from spicegen.hardware.export.files import waveform_file
 from spicegen.hardware.simulation.tolerances import MonteCarlo
 from spicegen.plotting.boards import probe_figure
 from spicegen.report.page import Marked, Page
 
-_MILLIAMPS = {"opamp": 2.5, "multiplier": 6.0, "comparator": 3.5, "ota": 2.0, "switch": 0.0}
+_LAYOUT_CAPTION = (
+    "The board from above: top copper in gold, and the ground plane below it in green. A square pad is pin "
+    "1, a capacitor's + lead or a diode's cathode. The supply header is not keyed, so check its polarity."
+)
 
 
-def build_sheet(evidence: BoardEvidence, schematic: str) -> Page:
+def build_sheet(evidence: BoardEvidence, schematic: str, layout: str | None = None) -> Page:
     board = evidence.board
     page = Page(f"Board for {board.system.label}")
     page.paragraph(
@@ -24,10 +27,13 @@ def build_sheet(evidence: BoardEvidence, schematic: str) -> Page:
         f"{format_quantity(board.seconds_per_unit, 's', 4)}. This design has been simulated, and not built."
     )
     verdicts = ((what, Marked(text, "good" if good else "bad")) for what, good, text in evidence.findings)
-    page.table(("Simulated", "Result"), verdicts)
+    page.table(("Checked", "Result"), verdicts)
     page.bullets(evidence.notes)
     values = [f"{name} = {value:g}" for name, value in board.system.model.parameters.items()]
     page.listing("Equations", "\n".join([board.system.model.as_text(), *values]))
+    if layout:
+        page.heading("Layout")
+        page.image(layout.encode(), "image/svg+xml", _LAYOUT_CAPTION)
     page.heading("Setting up")
     page.bullets(_steps(board))
     page.heading("Probe points")
@@ -63,7 +69,7 @@ def _part_row(line: Line) -> tuple[str, ...]:
 def _steps(board: Board) -> list[str]:
     refs = {part.kind: part.ref for part in board.parts}
     # Each chip's own draw at its most, and a few milliamps for each integrator's start resistors.
-    milliamps = sum(_MILLIAMPS.get(part.kind, 0.0) for part in board.parts) + 6 * len(board.probes) + 10
+    milliamps = sum(SUPPLY_MILLIAMPS.get(part.kind, 0.0) for part in board.parts) + 6 * len(board.probes) + 10
     rails = format_quantity(board.hardware.rails, "V")
     trims = sorted(board.trims, key=lambda trim: (trim.pin == "+", trim.chip, trim.pin))
     steps = [

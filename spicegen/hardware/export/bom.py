@@ -7,6 +7,8 @@ from dataclasses import astuple, dataclass, fields
 
 from spicegen.hardware.board import UNITS, Board, Part
 
+SUPPLY_MILLIAMPS = {"opamp": 2.5, "multiplier": 6.0, "comparator": 3.5, "ota": 2.0}
+"""The most that one unit of a chip draws from each rail."""
 _MAKERS = {
     "R": "Yageo", "C": "KEMET", "film": "WIMA", "bypass": "Vishay", "bulk": "Panasonic", "L": "Fastron",
     "D": "onsemi", "Q": "Nexperia", "trimmer": "Bourns", "button": "Omron", "probe": "Keystone",

@@ -16,7 +16,7 @@ pcbnew.ZONE_FILLER(board).Fill(board.Zones())
 pcbnew.SaveBoard("{LAYOUT}", board, True)
 """
 _GERBER_LAYERS = "F.Cu,B.Cu,F.Mask,B.Mask,F.SilkS,Edge.Cuts"
-_COLOURS = {"#4D7FC4": "#17502E", "#C83434": "#B08A3E", "#F2EDA1": "#FFFFFF"}
+_COLOURS = {"#4D7FC4": "#17502E", "#C83434": "#8F7632", "#F2EDA1": "#FFFFFF"}
 """KiCad's default colours for the three layers of the picture, and ours."""
 
 

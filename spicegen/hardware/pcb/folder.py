@@ -20,10 +20,9 @@ def _line(name: str, content: bytes) -> str:
     return f"{hashlib.sha256(content).hexdigest()}  {name}\n"
 
 
-def checksums(files: Mapping[str, str | bytes]) -> str:
+def checksums(texts: Mapping[str, str]) -> str:
     """Record the editable files as they are written, in the format of sha256sum."""
-    contents = ((name, files[name]) for name in _EDITABLE)
-    return "".join(_line(name, data.encode() if isinstance(data, str) else data) for name, data in contents)
+    return "".join(_line(name, texts[name].encode()) for name in _EDITABLE)
 
 
 def back_up_edits(folder: Path) -> Iterator[tuple[Path, Path]]:

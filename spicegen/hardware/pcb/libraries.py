@@ -144,6 +144,7 @@ def _pad(pad: Node) -> Pad:
 
 
 def _courtyard(tree: Node) -> Box:
+    """Find the box around a footprint's courtyard and its own lettering."""
     points = []
     for shape in children(tree, "fp_line", "fp_rect", "fp_arc", "fp_circle", "fp_poly"):
         if child(shape, "layer") != ["F.CrtYd"]:
@@ -155,5 +156,9 @@ def _courtyard(tree: Node) -> Box:
         else:
             corners = [*children(shape, "start", "mid", "end"), *child(shape, "pts")]
             points += [(float(x), float(y)) for _, x, y in corners]
+    for text in children(tree, "fp_text"):  # Such as the K beside a diode.
+        if child(text, "layer") == ["F.SilkS"]:
+            x, y = numbers(text, "at")[:2]
+            points += [(x - 0.6, y - 0.6), (x + 0.6, y + 0.6)]
     xs, ys = zip(*points, strict=True)
     return min(xs), min(ys), max(xs), max(ys)

@@ -52,16 +52,18 @@ def search(
 ) -> None:  # fmt: skip
     """Find the cheapest way from any of `count` sources to `goal`, where steps cost `top` or `bottom`.
 
+    A source is a node and the cost of starting there.
     `found` gets the last state, from which `parents` lead back, or −1.
     """
     for state in range(2 * plane * HEADINGS):
         costs[state] = _UNSEEN
     size, least, found[0] = 0, min(top, bottom), -1.0
     for k in range(count * HEADINGS):
-        node = int(sources[k // HEADINGS])
+        source = sources + 2 * (k // HEADINGS)
+        node = int(source[0])
         state = node * HEADINGS + (k & 7)
-        costs[state], parents[state] = 0.0, -1.0
-        size = _push(heap, size, least * _estimate(node, goal, columns, plane), state)
+        costs[state], parents[state] = source[1], -1.0
+        size = _push(heap, size, source[1] + least * _estimate(node, goal, columns, plane), state)
     while size > 0:
         state = int(heap[1])
         size = _pop(heap, size)

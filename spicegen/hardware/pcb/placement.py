@@ -8,7 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from spicegen.core.progress import Advance
-from spicegen.hardware.board import Board
+from spicegen.hardware.board import CHIPS, Board
 from spicegen.hardware.chips import GROUND, NEGATIVE, POSITIVE
 from spicegen.hardware.export.kicad import wiring
 from spicegen.hardware.pcb.annealing import ORIENTATIONS, anneal
@@ -38,11 +38,13 @@ class Placement:
 
 
 def summing_nodes(board: Board) -> dict[str, Terminal]:
-    """Return the net at each amplifier's − input, with that pin, unless the amplifier's output drives it."""
+    """Return the net at each op-amp's − input and each comparator's inputs, with that pin, unless driven."""
+    outputs = {part.nets[-1] for part in board.parts if part.kind in ("opamp", "multiplier", "comparator")}
     return {
-        part.nets[1]: (part.ref, str(board.pins(part)[1]))
+        part.nets[k]: (part.ref, str(board.pins(part)[k]))
         for part in board.parts
-        if part.kind in ("opamp", "comparator") and part.nets[1] not in (GROUND, part.nets[2])
+        for k in {"opamp": (1,), "comparator": (0, 1)}.get(part.kind, ())
+        if part.nets[k] not in (GROUND, POSITIVE, NEGATIVE, *outputs)
     }
 
 
@@ -62,6 +64,9 @@ def _attractions(board: Board) -> Iterator[tuple[list[Terminal], float]]:
             yield terminals, max(1.0, math.sqrt(len(terminals) / 3))
     [supply] = [(part.ref, "2") for part in board.parts if part.kind == "power"]
     yield from (([supply, (part.ref, "1")], 2.0) for part in board.parts if part.kind == "bulk")
+    # The rails are shortest from the middle of the edge.
+    chips = dict.fromkeys(part.ref for part in board.parts if part.kind in CHIPS)
+    yield from (([supply, (ref, "1")], 0.15) for ref in chips)
     # A probe's ground lead is short.
     points = {part.nets[0]: (part.ref, "1") for part in board.parts if part.kind == "probe"}
     yield from (([points[GROUND], points[probe.net]], 0.3) for probe in board.test_points.values())

@@ -6,13 +6,12 @@ from pathlib import Path
 
 from spicegen.core import progress
 from spicegen.hardware.board import Board
-from spicegen.hardware.chips import STRAY_FARADS
 from spicegen.hardware.errors import UnbuildableError
-from spicegen.hardware.pcb import checks, fabrication
+from spicegen.hardware.pcb import checks, fabrication, parasitics
 from spicegen.hardware.pcb.blocks import make_blocks
 from spicegen.hardware.pcb.checks import LAYOUT, Violation
 from spicegen.hardware.pcb.layout_file import layout_file, library_tables, project_file
-from spicegen.hardware.pcb.placement import Placement, place, summing_nodes
+from spicegen.hardware.pcb.placement import Placement, place
 from spicegen.hardware.pcb.result import PcbReport
 from spicegen.hardware.pcb.routing import Routing, route
 from spicegen.hardware.pcb.schematic import HOLE_FIELDS, schematic_files
@@ -21,7 +20,6 @@ from spicegen.simulator.kicad import KiCad
 
 GERBERS, PICTURE = "gerbers.zip", "layout.svg"
 _ATTEMPTS, _CHECKED_ATTEMPTS = 12, 3
-_TRACK_FARADS = 4.5e-14  # For each millimetre of a signal track, 1.6 mm above the plane on FR-4.
 
 
 def kicad_project(board: Board, kicad: KiCad) -> tuple[PcbReport, dict[str, str | bytes]]:
@@ -73,14 +71,18 @@ def _errors(violations: list[Violation]) -> tuple[str, ...]:
 def _report(
     board: Board, kicad: KiCad, placement: Placement, routing: Routing, violations: list[Violation]
 ) -> PcbReport:
-    lengths = {net: routing.length(net) for net in summing_nodes(board)}
-    warnings = [each.message for each in violations if not each.is_error] + [
-        f"the summing node {net} is {length:.0f} mm long, which is more capacitance than was simulated"
-        for net, length in lengths.items()
-        if length * _TRACK_FARADS > STRAY_FARADS
-    ]
-    width, height, longest = placement.size.real, placement.size.imag, max(lengths.values(), default=0.0)
+    lengths, drop = (
+        parasitics.summing_lengths(board, routing),
+        parasitics.rail_drop(board, placement, routing),
+    )
+    warnings = [each.message for each in violations if not each.is_error]
     return PcbReport(
-        round(width, 2), round(height, 2), len(routing.vias), round(longest, 1), kicad.version,
-        _errors(violations), tuple(warnings),
-    )  # fmt: skip
+        width=round(placement.size.real, 2),
+        height=round(placement.size.imag, 2),
+        vias=len(routing.vias),
+        longest_summing_node=round(max(lengths.values(), default=0.0), 1),
+        rail_drop=round(drop, 4),
+        kicad_version=kicad.version,
+        errors=_errors(violations),
+        warnings=(*warnings, *parasitics.cautions(board, lengths, drop)),
+    )

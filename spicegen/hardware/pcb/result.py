@@ -1,19 +1,22 @@
 """The size of a layout, and what KiCad's checks say of it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
+
+from spicegen.hardware.evidence import BoardEvidence
 
 _MOST_QUOTED = 5
 
 
 @dataclass(frozen=True)
 class PcbReport:
-    """Lengths are in millimetres. docs/pcb.md lists the members."""
+    """Lengths are in millimetres, and the drop in volts. docs/pcb.md lists the members."""
 
     width: float
     height: float
     vias: int
     longest_summing_node: float
+    rail_drop: float
     kicad_version: str
     errors: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -36,6 +39,28 @@ class PcbReport:
             "errors": list(self.errors),
             "warnings": list(self.warnings),
         }
+
+
+@dataclass(frozen=True, repr=False)
+class PcbEvidence(BoardEvidence):
+    """The evidence for a board that was also laid out. It passes only if its layout does."""
+
+    pcb: PcbReport = field(kw_only=True)
+
+    @classmethod
+    def of(cls, simulated: BoardEvidence, pcb: PcbReport) -> "PcbEvidence":
+        return cls(**{each.name: getattr(simulated, each.name) for each in fields(simulated)}, pcb=pcb)
+
+    @property
+    def passed(self) -> bool:
+        return super().passed and self.pcb.passed
+
+    @property
+    def findings(self) -> list[tuple[str, bool, str]]:
+        return [*super().findings, ("Layout", self.pcb.passed, str(self.pcb))]
+
+    def as_dict(self) -> dict[str, Any]:
+        return super().as_dict() | {"pcb": self.pcb.as_dict()}
 
 
 def _quote(messages: tuple[str, ...]) -> str:

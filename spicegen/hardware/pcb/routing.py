@@ -23,6 +23,7 @@ from spicegen.hardware.pcb.placement import Placement, summing_nodes
 
 _ROUNDS, _POLISHES = 80, 2
 _BOTTOM_COST = 4.0
+_TRUNK_SHARE = 0.3  # A rail's branch pays this share of its distance from the supply, so chains stay short.
 _SCREW_RADIUS = 3.5
 _THERMAL_RING = 0.55  # Around a ground pad, other nets leave the plane this much more room for its spokes.
 _FORBIDDEN = 1e6
@@ -89,7 +90,8 @@ class _Router:
 
     def _add_parts(self, board: Board, placement: Placement) -> None:
         wired, parts = wiring(board), {part.ref: part for part in placement.parts}
-        for part in placement.parts:
+        supply = next(part.ref for part in board.parts if part.kind == "power")
+        for part in sorted(placement.parts, key=lambda part: part.ref != supply):  # The rails grow from it.
             for text in part.lettering:
                 self.obstacles.forbid_vias(text.box)
             for pad in part.pads:
@@ -155,22 +157,26 @@ class _Router:
         """Grow a net's tree from its first pad, always to the nearest of the others."""
         self._take(net, [])
         tolls = history + toll * self.users * (1 + history)
-        tree, *others = (list(terminal) for terminal in net.terminals)
-        paths = []
+        root, *others = net.terminals
+        tree, paths = dict.fromkeys(root, 0.0), []
+        share = _TRUNK_SHARE * (net.name in (POSITIVE, NEGATIVE))
         while others:
             ends = [(k, node) for k, nodes in enumerate(others) for node in nodes if node < self.plane]
             points = np.array([self._point(node) for node in tree])
             gaps = np.abs(np.subtract.outer([self._point(node) for _, node in ends], points)).min(axis=1)
             index, goal = ends[int(gaps.round(6).argmin())]
             terminal = others.pop(index)
-            paths.append(self._search(net, tolls, tree, goal, goal + self.plane in terminal))
-            tree = list(dict.fromkeys([*tree, *paths[-1], *terminal]))
+            paths.append(path := self._search(net, tolls, tree, goal, goal + self.plane in terminal))
+            for steps, node in enumerate([*reversed(path), *terminal]):
+                tree.setdefault(node, tree[path[-1]] + share * steps)
         self._take(net, paths)
 
-    def _search(self, net: _Net, tolls: np.ndarray, tree: list[int], goal: int, through: bool) -> list[int]:
+    def _search(
+        self, net: _Net, tolls: np.ndarray, tree: dict[int, float], goal: int, through: bool
+    ) -> list[int]:
         owners, (_, parents, _, found) = self.obstacles.owners[net.width], self.work
         sizes = len(tree), goal, through, net.number, self.columns, self.plane
-        compiled(search)(owners, tolls, doubles(tree), *self.work, *sizes, *net.layer_costs)
+        compiled(search)(owners, tolls, doubles(list(tree.items())), *self.work, *sizes, *net.layer_costs)
         if (state := int(found[0])) < 0:
             raise _NoWayError
         path: list[int] = []

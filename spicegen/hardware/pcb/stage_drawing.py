@@ -104,8 +104,8 @@ class StageDrawing:
                 x = (origin + pose(tied.at + tied.outward)).real
                 self.drawing.wire(at, complex(x, at.imag), complex(x, start.imag))
             else:
-                self.drawing.wire(at, at + DOWN)
-                self._name(unit.net(pin), at + DOWN, DOWN if unit.net(pin) in self.supplies else way)
+                self.drawing.wire(at, at + 2 * DOWN)
+                self._name(unit.net(pin), at + 2 * DOWN, DOWN if unit.net(pin) in self.supplies else way)
         return unit.net(far), end
 
     def _branches(self, net: str, at: complex, way: int, grows: complex) -> complex:
@@ -113,7 +113,7 @@ class StageDrawing:
         units, row = self._on(net), at
         self.undrawn = [unit for unit in self.undrawn if unit not in units]
         for unit in units:
-            tall = 3 * (len(unit.pins) > 2)
+            tall = 4 * (len(unit.pins) > 2)
             row += tall * grows * (grows == UP and row != at)
             self.drawing.wire(at, row)
             other, end = self._row(unit, net, row, way)
@@ -199,7 +199,7 @@ class StageDrawing:
         row, returned = corner, output_pin + 2
         self.drawing.wire(pin, corner)
         for chain in chains if net != output else [[]]:
-            row += (_ROW + 3 * any(len(unit.pins) > 2 for unit in chain)) * UP
+            row += (_ROW + 4 * any(len(unit.pins) > 2 for unit in chain)) * UP
             reached, end = net, row
             for unit in chain:
                 reached, end = self._row(unit, reached, end, 1)
