@@ -79,9 +79,17 @@ def find_kicad() -> KiCad:
 
     bundled = "Frameworks/Python.framework/Versions/Current/bin/python3"
     pythons = [prefix / name for name in ("bin/python.exe", bundled, "bin/python3")]
-    python = next((each for each in pythons if each.exists()), Path("/usr/bin/python3"))
+    python = next((each for each in (*pythons, Path("/usr/bin/python3")) if _has_pcbnew(each)), None)
+    if not python:
+        raise _missing("its Python module pcbnew was not found")
     symbols, footprints = library("symbol", "Device.kicad_sym"), library("footprint", "Package_DIP.pretty")
     return KiCad(program, version[0], symbols, footprints, python)
+
+
+def _has_pcbnew(python: Path) -> bool:
+    script = "import importlib.util; print(bool(importlib.util.find_spec('pcbnew')))"
+    with tempfile.TemporaryDirectory() as folder:
+        return python.exists() and "True" in _output([python, "-c", script], Path(folder), {})
 
 
 def _missing(cause: str) -> SimulationError:
