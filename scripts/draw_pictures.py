@@ -1,4 +1,4 @@
-"""Redraws the pictures of the README and of docs/papers, from runs in ngspice."""
+"""Redraws the pictures of the README and of docs/papers, from runs in ngspice, and that of continuation."""
 
 from pathlib import Path
 
@@ -20,3 +20,7 @@ if __name__ == "__main__":
         save_figure(
             spicegen.plot(spicegen.run(system, **settings), signals=signals), IMAGES / f"{name}.png", dpi=85
         )
+    rossler = spicegen.load_system(IMAGES.parent.parent / "examples" / "rossler.toml")
+    diagram = spicegen.analysis.bifurcations(rossler, "c", 2, 6, cycles=True, doublings=2)
+    peaks = spicegen.run_sweep(rossler, {"c": "2:6:400"}, measure="peaks", stop=1000)
+    save_figure(spicegen.plot_branches(diagram, "x", sweep=peaks), IMAGES / "analysis-cycles.png", dpi=100)

@@ -6,6 +6,7 @@ import numpy as np
 import sympy
 
 from spicegen.core.types import Array
+from spicegen.expressions.delays import without_delays
 from spicegen.expressions.evaluation import evaluate
 from spicegen.expressions.symbolic import TIME, Absolute, Floor
 from spicegen.ode.model import Model
@@ -24,8 +25,10 @@ def state_period(model: Model, state: str) -> float:
 
 def period_formula(model: Model, variable: sympy.Symbol) -> sympy.Expr | None:
     """The rates' period in a state or in time, as a formula in the parameters; None if they have none."""
-    periods = {}
-    for call in sympy.Tuple(*model.rates).atoms(*_OWN_PERIODS):
+    if any(variable.name in r.states or sympy.Tuple(*r.formulas).has(variable) for r in model.resets):
+        return None
+    periods, formulas = {}, [without_delays(rate) for rate in model.rates]
+    for call in sympy.Tuple(*formulas).atoms(*_OWN_PERIODS):
         slope = call.args[0].diff(variable)
         if slope.free_symbols <= set(model.parameter_symbols) and (size := evaluate(slope, model.parameters)):
             periods[float(_OWN_PERIODS[call.func]) / abs(size)] = _OWN_PERIODS[call.func] / Absolute(slope)
@@ -38,11 +41,11 @@ def period_formula(model: Model, variable: sympy.Symbol) -> sympy.Expr | None:
     table, row = np.vstack((time, points)), (TIME, *model.state_symbols).index(variable)
     table[row] = longest * (random.uniform(-2, 2, 32) + 2 * (variable == TIME))
     with np.errstate(all="ignore"):
-        rates = np.array(model.along(model.rates, table[0], table[1:]))
+        rates = np.array(model.along(formulas, table[0], table[1:]))
         sizes = np.abs(np.nan_to_num(rates)).max(axis=1, keepdims=True)
         for multiple in range(1, _MAX_MULTIPLES + 1):
             shifted = table + multiple * longest * (np.arange(len(table)) == row)[:, None]
-            change = np.abs(np.array(model.along(model.rates, shifted[0], shifted[1:])) - rates)
+            change = np.abs(np.array(model.along(formulas, shifted[0], shifted[1:])) - rates)
             if np.isfinite(rates).any() and not np.any(change > 1e-11 * sizes):
                 return multiple * periods[longest]
     return None

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from spicegen.analysis.diagram import Bifurcation, Branch
-from spicegen.analysis.equilibria import Region, VectorField, search, search_region
+from spicegen.analysis.equilibria import Region, search, search_region
 from spicegen.analysis.stability import FixedPoint
+from spicegen.analysis.vector_field import RestingField, VectorField
 from spicegen.core import progress
 from spicegen.core.errors import InputError, warn
 from spicegen.core.types import Array
@@ -28,11 +29,11 @@ def follow_fixed_points(
     model: Model, parameter: str, ends: list[float], within: Region | None, time: float | None
 ) -> tuple[list[Branch], list[Bifurcation]]:
     """Return the branches between the `ends` of the parameter's range, and their bifurcations."""
-    tracer = _Tracer(VectorField(model, time, parameter), ends, within)
+    tracer = _Tracer(RestingField(model, time, parameter), ends, within)
     curves: list[Array] = []
     with np.errstate(all="ignore"), progress.task(f"Following the fixed points of {model.name}") as advance:
         for k, value in enumerate(np.linspace(ends[0], ends[1], _SEARCHES)):
-            seeds, isolated = search(VectorField(model.with_values({parameter: value}), time), within, 1024)
+            seeds, isolated = search(RestingField(model.with_values({parameter: value}), time), within, 1024)
             if not isolated and 0 < k < _SEARCHES - 1:
                 raise NotIsolatedError(
                     f"{model.name}: its fixed points are not isolated at {parameter} = {value:g}, so they "
@@ -78,7 +79,10 @@ class _Tracer:
     def fixed_point(self, point: Array) -> FixedPoint:
         actual = point * self.sizes
         state = dict(zip(self.field.model.states, actual[:-1].tolist(), strict=True))
-        return FixedPoint(state, self.field.derivatives(actual)[:, :-1])
+        return FixedPoint(state, self.field.derivatives(actual)[:, :-1], delayed=self.field.delayed(actual))
+
+    def _allows(self, point: Array) -> bool:
+        return bool(self.field.allows(point * self.sizes))
 
     def _linearised(self, point: Array) -> tuple[Array, Array]:
         matrix = self.field.derivatives(point * self.sizes) * self.sizes
@@ -136,7 +140,7 @@ class _Tracer:
                 or turned @ direction < _LARGEST_TURN
             ):
                 step /= 2
-            elif np.any(ahead < self.low) or np.any(ahead > self.high):
+            elif np.any(ahead < self.low) or np.any(ahead > self.high) or not self._allows(ahead):
                 if step < 1e-9:
                     return points, False
                 step /= 4
@@ -174,6 +178,10 @@ class _Tracer:
                 start = after
                 if self._unstable(start) == counts[k + 1]:
                     break
+        for end, inside in (curve[[0, 1]], curve[[-1, -2]]):
+            if not self._allows(end + 1e-7 * self.tangent(end, end - inside)):
+                point = self.field.fixed_point(end * self.sizes, self.sizes[:-1])
+                events.append(Bifurcation("reset", float(end[-1] * self.sizes[-1]), point))
         return events
 
     def _bracket(self, before: Array, after: Array, chord: Array) -> tuple[Array, Array]:

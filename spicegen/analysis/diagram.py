@@ -66,9 +66,10 @@ class Bifurcation:
 
     Attributes
     ----------
-    kind : {"fold", "hopf", "branch", "cycle-fold", "period-doubling", "torus", "cycle-branch"}
+    kind : {"fold", "hopf", "branch", "reset", "cycle-fold", "period-doubling", "torus", "cycle-branch"}
         At a fold, two points meet and vanish. At a Hopf point, a complex pair of eigenvalues crosses the
         imaginary axis. At a branch point, a real one crosses zero and the point persists, as in a pitchfork.
+        At "reset", a fixed point reaches the level of a reset, and vanishes.
         A cycle's multiplier crosses the unit circle at +1 in a fold or a branch point of cycles, at -1 in a
         period doubling, and as a complex pair at a torus (Neimark-Sacker) point.
     value : float

@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr
 
 from spicegen.analysis.signals import ModelLike, model_of, samples, signal_name, time_mean
-from spicegen.core.errors import InputError, unknown_name
+from spicegen.core.errors import InputError, unknown_name, warn
 from spicegen.expressions.parsing import Formula, parse_expression, symbols_for
 from spicegen.expressions.symbolic import TIME
 from spicegen.ode.model import Model
@@ -134,7 +134,12 @@ def helmholtz_split(
     Raises
     ------
     InputError
-        If there is no energy, or a formula has an unknown name.
+        If there is no energy, a formula has an unknown name, or the model has a delay.
+
+    Warns
+    -----
+    SpicegenWarning
+        If the model has resets, since the split holds only between them.
 
     Examples
     --------
@@ -144,6 +149,9 @@ def helmholtz_split(
     (True, -v**2)
     """
     model = model_of(model)
+    model.require_no_delays("the Helmholtz split")
+    if model.resets:
+        warn(f"{model.name}: the split holds between resets. It leaves out the energy that they add or take.")
     names = model.outputs | model.energies | symbols_for(model.parameters, model.states)
     if energy is None and not model.energies:
         raise InputError(f"{model.name} declares no energies. Give the energy as a formula.")

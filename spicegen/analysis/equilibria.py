@@ -3,16 +3,13 @@
 from collections.abc import Mapping
 
 import numpy as np
-import sympy
 
-from spicegen.analysis.angles import state_period
 from spicegen.analysis.signals import ModelLike, model_of
 from spicegen.analysis.stability import FixedPoint
+from spicegen.analysis.vector_field import RestingField, VectorField, balanced
 from spicegen.core.errors import InputError, unknown_name, warn
 from spicegen.core.quantities import parse_named
 from spicegen.core.types import Array
-from spicegen.expressions.evaluation import Evaluator
-from spicegen.expressions.symbolic import TIME, Absolute, from_sympy
 from spicegen.ode.model import Model
 
 Region = Mapping[str, tuple[float | str, float | str]]
@@ -24,84 +21,6 @@ _HALVINGS = 12
 _REACH = 100.0  # Of the search, in units of a state's size.
 _SAME = 1e-6
 _MAX_ROUNDED = 50
-_ROUNDING = 2 * np.finfo(float).eps
-_LARGEST_ERROR = 2e-3  # Of a root, in units of a state's size.
-
-
-class VectorField:
-    """A model's rates and their derivatives at many points at once, one row each."""
-
-    def __init__(self, model: Model, time: float | None = None, parameter: str | None = None) -> None:
-        # A parameter at zero would drop out of the rates, and with it their derivative.
-        general = model.with_values({parameter: 1.0}) if parameter else model
-        rates = general.rates
-        if time is None and any(rate.has(TIME) for rate in rates):
-            raise InputError(
-                f"{model.name} depends on time, so nothing stays fixed. Set its drive's amplitude to 0, "
-                "or give time= to freeze the drive at that moment."
-            )
-        variables = [*model.state_symbols, *([sympy.Symbol(parameter)] if parameter else [])]
-        key = "derivatives", general.zero_parameters, parameter
-        if key not in model.cache:
-            model.cache[key] = [from_sympy(rate.diff(variable)) for rate in rates for variable in variables]
-        self.model, self.time, self.parameter = model, time or 0.0, parameter
-        self._entries = model.cache[key]
-        self._rates, self._derivatives = model.evaluator(rates), model.evaluator(self._entries)
-        self._magnitudes = model.evaluator(map(_magnitude, rates))
-        self.periods = np.array([state_period(model, state) for state in model.states])
-        self.angles = np.isfinite(self.periods)
-        """States that count only up to whole turns."""
-
-    def _arguments(self, points: Array) -> tuple[list[float], list[Array], list[Array | float]]:
-        values: dict[str, Array | float] = dict(self.model.parameters)
-        if self.parameter:
-            values[self.parameter] = points[..., -1]
-        states = [points[..., k] for k in range(len(self.model.states))]
-        return [self.time], states, list(values.values())
-
-    def _evaluate(self, formulas: Evaluator, points: Array) -> Array:
-        columns = formulas.on_arrays(*self._arguments(points))
-        return np.stack(np.broadcast_arrays(points[..., 0], *columns)[1:], axis=-1)
-
-    def rates(self, points: Array) -> Array:
-        return self._evaluate(self._rates, points)
-
-    def rounding(self, points: Array) -> Array:
-        """The rounding error of each rate, which is large where its terms cancel."""
-        return _ROUNDING * np.nan_to_num(self._evaluate(self._magnitudes, points), posinf=0)
-
-    def derivatives(self, points: Array) -> Array:
-        """By each state, and last by the parameter if there is one."""
-        flat = self._evaluate(self._derivatives, points)
-        return flat.reshape(*points.shape[:-1], len(self.model.states), points.shape[-1])
-
-    def root_errors(self, points: Array, sizes: Array) -> Array:
-        """How far each state may be from the true root. It is large where the root is multiple."""
-        matrices, rows = _balanced(self.derivatives(points)[..., : len(sizes)] * sizes)
-        residuals = (np.abs(self.rates(points)) + self.rounding(points)) / rows
-        steps = np.einsum("...ij,...j->...i", np.abs(np.linalg.pinv(matrices, rcond=1e-15)), residuals)
-        return sizes * np.minimum(4 * steps, _LARGEST_ERROR)
-
-    def fixed_point(self, point: Array, sizes: Array) -> FixedPoint:
-        """The fixed point at a root, with the error that its Jacobian has from the root's."""
-        count, states = len(sizes), self.model.states
-        jacobian = self.derivatives(point)[:, :count]
-        moves = self.root_errors(point, sizes)[:, None] * np.eye(count, len(point))
-        nearby = point + np.array([moves, -moves])
-        nearby[..., :count] = np.clip(nearby[..., :count], *self.model.bound_values())
-        with np.errstate(all="ignore"):
-            changes = np.nan_to_num(np.abs(self.derivatives(nearby)[..., :count] - jacobian), posinf=0)
-            entries = self._evaluate(self.model.evaluator(map(_magnitude, self._entries)), point)
-        rounding = _ROUNDING * np.nan_to_num(entries, posinf=0).reshape(count, -1)[:, :count]
-        error = changes.max(axis=0).sum(axis=0) + rounding
-        return FixedPoint(dict(zip(states, point[:count].tolist(), strict=True)), jacobian, error)
-
-
-def _magnitude(formula: sympy.Expr) -> sympy.Expr:
-    """The formula with no cancellation among its terms."""
-    if formula.is_Add or formula.is_Mul:
-        return formula.func(*map(_magnitude, formula.args))
-    return abs(formula) if formula.is_number else Absolute(formula)
 
 
 def fixed_points(
@@ -109,7 +28,9 @@ def fixed_points(
 ) -> list[FixedPoint]:
     """Find the states at which every rate is zero.
 
-    Newton's method runs from 2048 guesses, so it can miss a point with a very small basin.
+    Newton's method runs from 2048 guesses, so it can miss a point with a very small basin. A point beyond
+    the level of a reset that turns runs back is left out. With a delay, stability comes from the roots of
+    the characteristic equation.
 
     Parameters
     ----------
@@ -141,7 +62,7 @@ def fixed_points(
     >>> [(point.state["x"], point.kind) for point in spicegen.analysis.fixed_points(bistable)]
     [(-1.0, 'sink'), (0.0, 'source'), (1.0, 'sink')]
     """
-    field = VectorField(model_of(model), time)
+    field = RestingField(model_of(model), time)
     points, isolated = search(field, within)
     if not isolated:
         warn(
@@ -192,9 +113,10 @@ def search(field: VectorField, within: Region | None, guesses: int = _GUESSES) -
         points -= np.where(turning, turns * np.floor(points / turns + 0.5 + _SAME), 0)
         points[np.abs(points) < 1e-14 * sizes] = 0.0
         points = points[np.isfinite(field.derivatives(points)).all(axis=(1, 2))]
+        points = points[field.allows(points)]
         if not len(points):
             return [], True
-        matrices = _balanced(field.derivatives(points) * sizes)[0]
+        matrices = balanced(field.derivatives(points) * sizes)[0]
         singular = np.linalg.svd(matrices, compute_uv=False)[:, -1] < 1e-10
         errors = field.root_errors(points, sizes) + 1e-10 * sizes
         found = _distinct(field, points[~singular], errors[~singular])
@@ -223,18 +145,11 @@ def _roundest(field: VectorField, point: Array, error: Array) -> Array:
     return rounded if is_root.all() and np.isfinite(field.derivatives(rounded)).all() else point
 
 
-def _balanced(matrices: Array) -> tuple[Array, Array]:
-    """With rows of size 1, since rates may differ by many orders of magnitude; and the rows' sizes."""
-    rows = np.abs(matrices).max(axis=-1)
-    rows = np.where(rows > 0, rows, 1.0)
-    return matrices / rows[..., None], rows
-
-
 def _newton(field: VectorField, points: Array, sizes: Array, low: Array, high: Array) -> Array:
     """The guesses that converge. Steps are halved until the next one is shorter (Deuflhard's test)."""
     converged = [np.empty((0, len(sizes)))]
     for iteration in range(_ITERATIONS + _CLOSING_ITERATIONS):
-        matrices, rows = _balanced(field.derivatives(points) * sizes)
+        matrices, rows = balanced(field.derivatives(points) * sizes)
         rates = field.rates(points)
         # Near a multiple root the rates are all rounding, and so would the next step be.
         residuals = np.where(

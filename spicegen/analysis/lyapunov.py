@@ -24,7 +24,7 @@ class LyapunovSpectrum:
     uncertainties : ndarray
         Standard errors, from the scatter of 20 equal parts of the run, and at least 1/`duration`.
     divergence : float
-        The mean trace of the Jacobian. In a smooth model, all the exponents add up to it.
+        The mean trace of the Jacobian. All the exponents add up to it, but for switches and resets.
     duration : float
         The time that was averaged over.
     history : ndarray
@@ -83,7 +83,7 @@ def lyapunov_spectrum(
     Raises
     ------
     InputError
-        If `count` exceeds the number of states, or the transient lies outside the run.
+        If `count` exceeds the number of states, the transient lies outside the run, or there is a delay.
     SimulationError
         If the solver fails.
 
@@ -98,7 +98,9 @@ def lyapunov_spectrum(
     model = model_of(model)
     first = transient_time(transient, model.stop / 4, 0.0, model.stop, model.time_unit)
     marks, duration = np.linspace(first, model.stop, _BLOCKS + 1), model.stop - first
-    growth, traces = tangent_growth(model, marks, len(model.states) if count is None else count)
+    growth, traces = tangent_growth(
+        model, marks, len(model.states) - len(model.timers) if count is None else count
+    )
     # A direction that collapses, as when a state stops at its bound, has no finite exponent.
     rates = np.where(np.isfinite(growth), growth, -np.inf) * _BLOCKS / duration
     with np.errstate(invalid="ignore"):

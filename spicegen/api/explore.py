@@ -67,12 +67,13 @@ def explore(
     from spicegen.report.explorer import Explorer
 
     loaded = load_system(system, **settings)
-    given = [signals] if isinstance(signals, str) else list(signals or ())
+    given = list(map(loaded.model.own_name, [signals] if isinstance(signals, str) else signals or ()))
     if len(given) > 2:
         raise InputError(f"explore shows one or two signals, not {len(given)}. Name fewer.")
     loaded = loaded.with_signals(given)
     model = loaded.model
     x, *others = dict.fromkeys([*given, *(rule.signal for rule in model.spikes[:1]), *model.states])
+    others = [name for name in others if name in given or name not in model.timers]
     return Explorer(loaded, _ranges(model, vary), (x, others[0] if others else None), check, make_netlist)
 
 
@@ -83,8 +84,8 @@ def _ranges(
         vary = [name for name, value in model.parameters.items() if math.isfinite(value)]
     wanted = vary if isinstance(vary, Mapping) else dict.fromkeys([vary] if isinstance(vary, str) else vary)
     ranges = {}
-    for name, ends in wanted.items():
-        if name not in model.parameters:
+    for typed, ends in wanted.items():
+        if (name := model.own_name(typed)) not in model.parameters:
             raise unknown_name("parameter", name, model.parameters)
         value = model.parameters[name]
         if ends is None:

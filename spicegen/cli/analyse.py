@@ -60,6 +60,7 @@ def command(
                 "a saved run has its values already. Leave out --preset, --set, --start and --stop."
             )
         run = Trajectory(**read_run(system, step))
+        without_exponent = "not known: it needs the equations"
         pattern = judge(run, _built_in_model(run), signal, transient, threshold, rearm)
     else:
         from spicegen.systems.catalog import is_netlist, load_in_dialect
@@ -68,13 +69,15 @@ def command(
         loaded = load_in_dialect(system, options.settings(preset, parameters, start, stop), compatibility)
         if signal and is_netlist(loaded):
             loaded, signal = loaded.with_signals([signal]), signal.lower()
+        signal = signal and loaded.model.own_name(signal)
+        without_exponent = "not offered with a delay" if loaded.model.delays else "not known"
         pattern = firing_pattern(
             loaded, signal, transient=transient, threshold=threshold, rearm=rearm, extend=stop is None
         )
     if json:
         options.print_json(_as_json(pattern))
     else:
-        _print(pattern)
+        _print(pattern, without_exponent)
 
 
 def _built_in_model(run: "Trajectory") -> "Model | None":
@@ -110,7 +113,7 @@ def _as_json(pattern: "FiringPattern") -> dict[str, Any]:
     }
 
 
-def _print(pattern: "FiringPattern") -> None:
+def _print(pattern: "FiringPattern", without_exponent: str) -> None:
     spikes, (first, last) = pattern.spikes, pattern.span
     options.show(f"{pattern}: {pattern.signal} from t = {first:g} to {last:g}")
     for line in pattern.evidence:
@@ -118,5 +121,5 @@ def _print(pattern: "FiringPattern") -> None:
     rows: list[tuple[str, ...]] = [("spikes", f"{len(spikes)} ({spikes.rule})")]
     numbers = {"rate": spikes.rate, "interval CV": spikes.cv, "period": pattern.period or math.nan}
     rows += [(name, f"{value:.6g}") for name, value in numbers.items() if math.isfinite(value)]
-    rows.append(("largest exponent", str(pattern.exponent or "not known: it needs the equations")))
+    rows.append(("largest exponent", str(pattern.exponent or without_exponent)))
     options.show_table(rows)

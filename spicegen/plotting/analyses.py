@@ -58,7 +58,8 @@ def plot_portrait(
     path : str or Path, optional
         Where to save the figure: .png, .svg or .pdf.
     model : Model or System, optional
-        A model whose only states are `x` and `y`. It adds the direction field and the fixed points.
+        A model whose only states are `x` and `y`. It adds the fixed points and, unless it has a delay, the
+        direction field.
     time : float, optional
         For a driven model, the time at which to freeze its drive, in the model's units.
 
@@ -77,7 +78,9 @@ def plot_portrait(
     figure, [axes] = subplots("a", _SIZE)
     axes.plot(*drawing.thinned(across, up), lw=0.7)
     if model is not None:
-        drawing.direction_field(axes, model_of(model), x, y, x_span, y_span, time)
+        drawing.require_plane(model_of(model), x, y)
+        if not model_of(model).delays:  # The present state does not decide the flow then.
+            drawing.direction_field(axes, model_of(model), x, y, x_span, y_span, time)
         drawing.fixed_point_markers(axes, fixed_points(model, within={x: x_span, y: y_span}, time=time), x, y)
     label_axes(axes, _label(run, x), _label(run, y), xlim=x_span, ylim=y_span)
     return save_figure(figure, path)

@@ -21,6 +21,7 @@ _MARKERS = {
     "fold": ("o", COLOURS[1]),
     "hopf": ("o", COLOURS[2]),
     "branch": ("o", COLOURS[3]),
+    "reset": ("X", "white"),
     "cycle-fold": ("s", COLOURS[4]),
     "period-doubling": ("v", COLOURS[5]),
     "torus": ("D", "#F0E442"),

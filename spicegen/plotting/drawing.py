@@ -8,8 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from spicegen.analysis.diagram import BifurcationDiagram
-from spicegen.analysis.equilibria import FixedPoint, VectorField
+from spicegen.analysis.resting import at_rest
 from spicegen.analysis.spectra import Spectrum
+from spicegen.analysis.stability import FixedPoint
+from spicegen.analysis.vector_field import VectorField
 from spicegen.core.errors import InputError
 from spicegen.core.types import Array
 from spicegen.ode.model import Model
@@ -100,15 +102,20 @@ def bifurcation_diagram(axes: Axes, parameter: Array, values: Array, colour: str
         axes.text(0.5, 0.5, "none after the transient", ha="center", transform=axes.transAxes)
 
 
-def direction_field(
-    axes: Axes, model: Model, x: str, y: str, x_span: Span, y_span: Span, time: float | None = None
-) -> None:
-    """Draw arrows of equal length along the flow of a model with two states."""
+def require_plane(model: Model, x: str, y: str) -> None:
+    model = at_rest(model)
     if sorted((x, y)) != sorted(model.states):
         raise InputError(
             f"a flow field needs a model whose only states are {x} and {y}, and {model.name} has "
             f"{', '.join(model.states)}. Leave the model out."
         )
+
+
+def direction_field(
+    axes: Axes, model: Model, x: str, y: str, x_span: Span, y_span: Span, time: float | None = None
+) -> None:
+    """Draw arrows of equal length along the flow of a model with two states."""
+    model = at_rest(model)
     across, up = (np.linspace(*span, 2 * _ARROWS + 1)[1::2] for span in (x_span, y_span))
     grids = dict(zip((x, y), np.meshgrid(across, up), strict=True))
     rates = VectorField(model, time).rates(np.stack([grids[state] for state in model.states], axis=-1))

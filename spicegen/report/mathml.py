@@ -9,7 +9,17 @@ import sympy
 from sympy import Expr
 
 from spicegen.circuit.law import Law
-from spicegen.expressions.symbolic import Absolute, Floor, Gaussian, Maximum, Minimum, Tabulated, Where
+from spicegen.expressions.symbolic import (
+    TIME,
+    Absolute,
+    Delayed,
+    Floor,
+    Gaussian,
+    Maximum,
+    Minimum,
+    Tabulated,
+    Where,
+)
 from spicegen.ode.model import Model
 
 _MOST_EQUATIONS, _MOST_TERMS = 30, 600
@@ -23,7 +33,18 @@ _MINUS, _THIN_SPACE = "<mo>−</mo>", '<mspace width="0.17em"></mspace>'
 
 
 def model_equations(model: Model) -> str:
-    return _equations([(_rate_of(state), rate) for state, rate in model.equations.items()])
+    lines = _equations([(_rate_of(state), rate) for state, rate in model.equations.items()])
+    for reset in model.resets[:_MOST_EQUATIONS]:
+        way = "rises" if reset.direction == "up" else "falls"
+        signal, level = (f"<math>{_formula(each)}</math>" for each in (reset.signal, reset.level))
+        lines += f"<p>When {signal} {way} to {level}:</p>"
+        lines += _equations([(_name(state), value) for state, value in reset.states.items()], "←")
+    if len(model.resets) > _MOST_EQUATIONS:
+        lines += f"<p>… and {len(model.resets) - _MOST_EQUATIONS} more resets</p>"
+    if model.history:
+        lines += "<p>Before <math><mi>t</mi><mo>=</mo><mn>0</mn></math>:</p>"
+        lines += _equations([(_name(state), formula) for state, formula in model.history.items()])
+    return lines
 
 
 def device_equations(law: Law) -> str:
@@ -33,13 +54,13 @@ def device_equations(law: Law) -> str:
     return _equations([*terminal, *((_rate_of(state), rate) for state, rate in law.rates.items())])
 
 
-def _equations(rows: list[tuple[str, Expr]]) -> str:
+def _equations(rows: list[tuple[str, Expr]], relation: str = "=") -> str:
     """Write a line for each equation. Each term is an element of its own, so that a long line can break."""
     lines = []
     for left, right in rows[:_MOST_EQUATIONS]:
         is_huge = sum(1 for _ in zip(sympy.preorder_traversal(right), range(_MOST_TERMS), strict=False))
         first, *others = ["<mtext>too long to show</mtext>"] if is_huge == _MOST_TERMS else _terms(right)
-        pieces = [f"{left}<mo>=</mo><mrow>{first}</mrow>", *(f"<mi></mi>{term}" for term in others)]
+        pieces = [f"{left}<mo>{relation}</mo><mrow>{first}</mrow>", *(f"<mi></mi>{term}" for term in others)]
         lines.append("<wbr>".join(f'<math displaystyle="true">{piece}</math>' for piece in pieces))
     if len(rows) > _MOST_EQUATIONS:
         lines.append(f"… and {len(rows) - _MOST_EQUATIONS} more equations")
@@ -127,6 +148,8 @@ def _factor(factor: Expr) -> str:
         return f"<msup>{base}{_formula(factor.exp)}</msup>"
     if isinstance(factor, Where):
         return _cases(factor)
+    if isinstance(factor, Delayed):
+        return _factor(factor.args[0]) + _fenced([TIME - factor.args[1]])
     if factor.func in _FENCES:
         return _fenced(factor.args, _FENCES[factor.func])
     name = _FUNCTIONS.get(factor.func, factor.func.__name__)
