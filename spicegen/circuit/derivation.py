@@ -18,6 +18,7 @@ from spicegen.circuit.rules import Groups
 from spicegen.core.errors import CircuitError
 from spicegen.expressions.derivatives import derivative
 from spicegen.expressions.implicit import Root
+from spicegen.expressions.resets import Reset
 from spicegen.expressions.symbolic import TIME, exact, held
 
 _ZERO = sympy.S.Zero
@@ -40,6 +41,7 @@ class StateEquations:
     nodes: dict[str, Expr]
     energies: dict[str, Expr]
     """What each part stores, by its name."""
+    resets: tuple[Reset, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -177,6 +179,7 @@ class _Derivation:
                     store,
                     f"its {state} has no single value. Add a small stray {cure} {store.name}",
                 )
+        self._refuse_tied_resets({state: known[state] for state in dependent})
         rates = {state: rate.xreplace(known) for state, rate in self.rates.items() if state not in dependent}
         by_rate = {rate: state for state, rate in dependent.items()}
         impulses = {
@@ -199,6 +202,7 @@ class _Derivation:
             | {symbol: known[symbol] for symbol in (*dependent, *self.flows) if symbol in known},
             nodes={node: known[node_voltage(node)] for node in self.potentials if node != GROUND},
             energies={b.name: b.energy.xreplace(known) for b in self.branches if b.energy is not None},
+            resets=tuple(reset.xreplace(known) for branch in self.branches for reset in branch.resets),
         )
         return Derived(equations, impulses, self.owners)
 
@@ -244,6 +248,13 @@ class _Derivation:
         for symbol in (symbol for law in laws for symbol in law.free_symbols):
             if symbol.name.endswith(")") and symbol not in known:
                 raise refusal(branch, f"{symbol} is not connected to anything. Correct its name")
+
+    def _refuse_tied_resets(self, dependent: dict[Symbol, Expr]) -> None:
+        tied = {symbol.name for state, value in dependent.items() for symbol in (state, *value.free_symbols)}
+        for branch in self.branches:
+            if names := tied & {name for reset in branch.resets for name in reset.states}:
+                cause = f"its reset of {min(names)} would drive an infinite impulse through another part"
+                raise refusal(branch, f"{cause}. Add a resistor between them, or make them one")
 
     def _refuse_impulses(self, state: Symbol, matching: Matching) -> None:
         for key in sorted(matching.upstream(self.unknowns[self.owners[state].name]), key=str):

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, Self
 
 import sympy
@@ -15,7 +15,10 @@ from spicegen.circuit.passives import Capacitor
 from spicegen.core.errors import InputError, require_mapping, unknown_name
 from spicegen.expressions.evaluation import evaluate
 from spicegen.expressions.parsing import Formula, parse_expression
+from spicegen.expressions.resets import Reset
 from spicegen.expressions.symbolic import TIME, exact, from_sympy, substitute
+
+_FAR = {sympy.oo: sympy.Integer(10**30), -sympy.oo: sympy.Integer(-(10**30))}
 
 
 class _AnySignal(dict[str, Expr]):
@@ -64,6 +67,8 @@ class Device(Part):
         The time derivative of each state.
     definitions : dict of str to str, optional
         Named subexpressions.
+    resets : Reset or sequence of Reset, optional
+        New values for its states when a signal crosses a level.
     energy : str, optional
         The stored energy.
     shunt_capacitance : str, optional
@@ -94,6 +99,7 @@ class Device(Part):
     voltage: ClassVar[Formula | None] = None
     rates: ClassVar[Mapping[str, Formula]] = {}
     definitions: ClassVar[Mapping[str, Formula]] = {}
+    resets: ClassVar[Reset | Sequence[Reset]] = ()
     energy: ClassVar[Formula | None] = None
     shunt_capacitance: ClassVar[Formula | None] = None
     threshold_width: ClassVar[Formula | None] = None
@@ -189,6 +195,7 @@ class Device(Part):
         branch.rates = {states[key]: local(rate) for key, rate in law.rates.items()}
         branch.start = {symbol: self.start[key] for key, symbol in states.items()}
         branch.bounds = {states[key]: (local(low), local(high)) for key, (low, high) in law.bounds.items()}
+        branch.resets = [reset.xreplace(own).xreplace(_FAR) for reset in law.resets]
         if law.shunt_capacitance is None or (shunt := self.constant(law.shunt_capacitance)) == 0:
             return [branch]
         capacitor = Capacitor(f"{self.name}_shunt", branch.plus, branch.minus, shunt, start=self.start["v"])
@@ -227,5 +234,4 @@ class Device(Part):
 
 def _without_infinity(formula: Expr, meanings: Mapping[Symbol, Expr]) -> Expr:
     """Substitute values. An infinite time becomes a finite one that no run reaches."""
-    result = formula.xreplace(meanings)
-    return result.xreplace({sympy.oo: sympy.Integer(10**30), -sympy.oo: sympy.Integer(-(10**30))})
+    return formula.xreplace(meanings).xreplace(_FAR)

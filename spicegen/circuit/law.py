@@ -11,6 +11,7 @@ from spicegen.circuit.parts import Parameter
 from spicegen.core.errors import InputError, unknown_name
 from spicegen.core.quantities import round_down
 from spicegen.expressions.parsing import Formula, parse_definitions, parse_expression, symbols_for
+from spicegen.expressions.resets import Reset, parse_resets, with_timers
 
 V, I = Symbol("v"), Symbol("i")  # noqa: E741
 CIRCUIT_SCALES = symbols_for(("volt", "ampere", "second"))
@@ -107,11 +108,13 @@ class Law:
     threshold_width: Expr | None = None
     bench: Bench = field(default_factory=Bench)
     positive: tuple[tuple[Expr, str], ...] = ()
+    resets: tuple[Reset, ...] = ()
 
     @property
     def formulas(self) -> list[Expr]:
-        """The terminal relation, then the rates."""
-        return [part for part in (self.current, self.voltage, *self.rates.values()) if part is not None]
+        """The terminal relation, the rates, then the resets."""
+        laws = [part for part in (self.current, self.voltage, *self.rates.values()) if part is not None]
+        return laws + [formula for reset in self.resets for formula in reset.formulas]
 
     @property
     def has_terminals(self) -> bool:
@@ -149,6 +152,14 @@ def law_of(device: Any) -> Law:
         raise InputError(
             f"{owner}: its law refers to itself. Give the current from v, or the voltage from i."
         )
+
+    def read(what: str, formula: Formula, like: str | None) -> Expr:
+        return parse_expression(formula, constants if like is None else names, f"{owner}, {what}")
+
+    rates = {name: parse(f"rate of {name}", device.rates[name], names) for name in states}
+    rates, resets = with_timers(rates, parse_resets(device.resets, read, states, owner), parameters, names)
+    timer = State("s", "the refractory time that is left", scale="second")
+    states = {name: states.get(name, timer) for name in rates}
     return Law(
         name=re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", owner).lower(),
         description=device.__doc__.partition("\n\nParameters\n---")[0],
@@ -157,7 +168,8 @@ def law_of(device: Any) -> Law:
         inputs=inputs,
         current=current,
         voltage=voltage,
-        rates={name: parse(f"rate of {name}", device.rates[name], names) for name in states},
+        rates=rates,
+        resets=resets,
         start={name: parse(f"start of {name}", state.start, constants) for name, state in states.items()},
         scales={
             name: parse(

@@ -12,6 +12,7 @@ from sympy import Expr, Symbol
 from spicegen.core.display import Displayable
 from spicegen.core.errors import CircuitError, InputError, shorten
 from spicegen.core.quantities import format_quantity, parse_named
+from spicegen.expressions.resets import Reset
 
 GROUND = "0"
 
@@ -93,6 +94,7 @@ class Branch:
     rates: dict[Symbol, Expr] = field(default_factory=dict)
     start: dict[Symbol, Value] = field(default_factory=dict)
     bounds: dict[Symbol, tuple[Expr | None, Expr | None]] = field(default_factory=dict)
+    resets: list[Reset] = field(default_factory=list)
     energy: Expr | None = None
     steps: bool = False
     """Whether the law is a source that jumps."""

@@ -9,6 +9,7 @@ from spicegen.circuit.circuit import Circuit
 from spicegen.circuit.device import Device
 from spicegen.expressions.evaluation import evaluate
 from spicegen.expressions.ramps import guard_size, jump_guards, ramped
+from spicegen.expressions.resets import timers
 from spicegen.expressions.symbolic import TIME, exact
 
 
@@ -23,7 +24,9 @@ def _with_ramps(device: Device, layer: float, volt: float, ampere: float, second
     law, typical = device.definition, {"volt": volt, "ampere": ampere, "second": second} | device.values
     sizes = {key: evaluate(scale, typical) for key, scale in law.scales.items()}
     sizes |= dict.fromkeys(law.inputs, 1.0) | {"v": volt, "i": ampere}
-    guards = jump_guards(law.formulas, [sympy.Symbol(name) for name in sizes])
+    guards = jump_guards(
+        law.formulas, [sympy.Symbol(name) for name in sizes if name not in timers(law.rates)]
+    )
     if not guards or law.threshold_width is not None:
         return device
     values = {TIME.name: 0.0} | device.values | sizes

@@ -75,6 +75,8 @@ def step_excess(formulas: Iterable[Expr], radii: Mapping[Symbol, Symbol]) -> Exp
         middle, spread = part.argument, radius(part.argument)
         covered = Minimum(middle + spread, part.reach) - Maximum(middle - spread, -part.reach)
         shares.append(Where(covered, covered / part.stride, 0))  # Without a value it counts for nothing.
+    while len(shares) > 2:  # In pairs, since a chain of hundreds would be too deep to walk.
+        shares = [largest(*shares[k : k + 2]) for k in range(0, len(shares), 2)]
     return largest(*shares) if shares else None
 
 

@@ -140,3 +140,13 @@ def timers(rates: Mapping[str, Expr]) -> tuple[str, ...]:
     return tuple(
         name for name, rate in rates.items() if isinstance(rate, Where) and rate.args == (Symbol(name), -1, 0)
     )
+
+
+def runaway_states(rates: Mapping[str, Expr], reset: Reset) -> list[str]:
+    """Name the states that the reset catches as they blow up exponentially, as in the AdEx neuron."""
+    return [
+        name
+        for name in reset.states
+        if reset.guard.has(state := Symbol(name))
+        and any(term.has(state) for term in rates[name].atoms(sympy.exp, sympy.sinh))
+    ]

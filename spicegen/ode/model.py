@@ -395,7 +395,9 @@ class Model(Displayable):
         """Refuse a model with a reset or a delay, and say that `what` is not offered."""
         self.require_no_delays(what)
         if self.resets:
-            raise InputError(f"{self.name} has a reset, and {what} is not offered with one. Use a sweep.")
+            raise InputError(
+                f"{self.name} has a reset, and {what} is not offered with one. Use run, analyse or sweep."
+            )
 
     def with_past(self, time: Array, states: Sequence[Array] | Array) -> "Model":
         """Copy the model so that `along` reads delayed states from this run, which begins at time 0."""

@@ -19,6 +19,7 @@ from spicegen.expressions.symbolic import TIME
 from spicegen.netlist.write.subcircuit import OVERSHOOT
 from spicegen.netlist.write.transient import Transient
 from spicegen.netlist.write.writer import Netlist, Probe, write_netlist
+from spicegen.ode.model import Model
 from spicegen.ode.sampling import with_curves_resolved, with_outputs_resolved
 from spicegen.signals.pieces import EVERYTHING, Pieces, Selection
 from spicegen.signals.trajectory import Trajectory
@@ -78,9 +79,8 @@ class Prepared:
     ) -> Iterator[Pieces]:
         """The run in the model's units. It stays on disk if `selection` is to keep only part of it."""
         netlist = self.netlist()
-        with simulating(
-            netlist.text, on_disk=not selection.keeps_all, timeout=timeout, names=netlist.names
-        ) as raw:
+        on_disk = not (selection.keeps_all or self.system.model.delays)  # A delay reads across the pieces.
+        with simulating(netlist.text, on_disk=on_disk, timeout=timeout, names=netlist.names) as raw:
 
             def piece(number: int) -> Trajectory:
                 ends = number == 0, number == raw.count - 1
@@ -101,18 +101,18 @@ class Prepared:
             time, states = np.append(0.0, time), np.column_stack((list(model.start.values()), states))
         if self.survey:
             time, states = with_curves_resolved(time, states)
+        model = model.with_past(time, states)
         time, states = with_outputs_resolved(
             model,
             time,
-            self._held(time, states) if model.bounds else states,
+            self._held(model, time, states) if model.bounds else states,
             events=self.survey.of_outputs if self.survey else None,
         )
         settings = {"preset": self.system.preset, "units": self.system.unit_values, "step": self.step}
         return model.trajectory(time, states, {**result.info, **settings})
 
-    def _held(self, time: Array, states: Array) -> Array:
+    def _held(self, model: Model, time: Array, states: Array) -> Array:
         """Take back the overshoot that a limiter has by design. Any more is left for the check to find."""
-        model = self.system.model
         held = np.clip(states.T, *model.bound_values()).T
         overshoot, allowed = np.abs(states - held).max(axis=1), 3e-4 * np.ptp(held, axis=1)
         if not self.system.switching and (overshoot > allowed).any():
@@ -221,4 +221,5 @@ def transient_for(
         charge=scales.smallest_charge(circuit, *sizes) / 10,
         reltol=reltol,
         sharp=scales.has_sharp_thresholds(circuit),
+        has_resets=any(isinstance(part, Device) and part.definition.resets for part in circuit),
     )

@@ -11,6 +11,8 @@ from sympy import Expr
 from spicegen.core.quantities import round_down
 from spicegen.core.types import Array
 from spicegen.expressions.enclosures import steep_parts
+from spicegen.expressions.evaluation import evaluate
+from spicegen.expressions.resets import runaway_states
 from spicegen.expressions.symbolic import TIME, Absolute, Floor, Maximum, Minimum, Removable, Where
 from spicegen.ode.model import Model
 from spicegen.ode.rounding import RoundingWatch
@@ -35,7 +37,7 @@ class Survey:
     time_scale: float
     """The time over which the states change much."""
     turn: float
-    """The time in which the fastest drive, phase or output turns by a third of a radian."""
+    """The time in which the fastest drive, phase or output turns by a third of a radian, or any delay."""
     shortest: float
     """The shortest time in which a state moves by a hundredth of its range."""
     sizes: dict[str, float]
@@ -63,7 +65,7 @@ def survey_of(model: Model) -> Survey:
 
 def _measure(done: Pass, pieces: Iterator[Trajectory]) -> Survey:
     model, count = done.model, len(done.model.states)
-    formulas = [*model.rates, *model.fast_outputs.values()]
+    formulas = [*model.rates, *model.fast_outputs.values(), *(Where(r.guard, 1, 0) for r in model.resets)]
 
     def ungated(guard: Expr, *branches: Expr) -> Expr:
         """Leave out a drive that is on for part of the run. Its breakpoints alert the error control."""
@@ -98,15 +100,21 @@ def _measure(done: Pass, pieces: Iterator[Trajectory]) -> Survey:
     }
     timed = {f: times for f, times in found.items() if len(times) and not f.has(*model.state_symbols)}
     every = np.sort(np.concatenate([np.empty(0), *found.values()]))
+    time_scale = model.stop / max(2 * fastest, 40)
+    shortest = 0.01 / (speeds[moving] / ranges[moving]).max(initial=0.01 / model.stop)
+    if any(runaway_states(model.equations, reset) for reset in model.resets):  # The circuit slows them.
+        shortest = max(shortest, 1e-3 * time_scale)
+    delays = [delay for node in model.delays if (delay := evaluate(node.args[1], model.parameters))]
     return Survey(
-        model,
-        time_scale=round_down(model.stop / max(2 * fastest, 40)),
-        turn=round_down(model.stop / travel[count:].max(initial=1.0) / 3),
-        shortest=round_down(0.01 / (speeds[moving] / ranges[moving]).max(initial=0.01 / model.stop)),
+        model.with_values(),
+        time_scale=round_down(time_scale),
+        turn=round_down(min([model.stop / travel[count:].max(initial=1.0) / 3, *delays])),
+        shortest=round_down(shortest),
         sizes={
             name: size and round_down(size) for name, size in zip(model.states, sizes.tolist(), strict=True)
         },
-        jumps=tuple(times for formula, times in timed.items() if formula in events.abrupt),
+        jumps=tuple(times for formula, times in timed.items() if formula in events.abrupt)
+        + tuple(np.array([delay]) for delay in delays if model.history),
         turns=tuple(times for formula, times in timed.items() if formula not in events.abrupt),
         others=np.sort(np.concatenate([np.empty(0), *(found[f] for f in found if f not in timed)])),
         of_outputs=(every[1:] + every[:-1]) / 2

@@ -17,7 +17,7 @@ from spicegen.circuit.parts import Part
 from spicegen.circuit.passives import Capacitor, Inductor
 from spicegen.circuit.sources import CurrentSource, Source, VoltageSource
 from spicegen.circuit.waveforms import Sine
-from spicegen.core.errors import CircuitError, LimitError, unknown_name
+from spicegen.core.errors import CircuitError, InputError, LimitError, unknown_name
 from spicegen.core.types import Array
 from spicegen.expressions.evaluation import evaluate
 from spicegen.expressions.symbolic import TIME
@@ -40,6 +40,11 @@ class CircuitSubject(Subject):
     """Signals are in SI units. `time` is the circuit's typical time, in seconds."""
 
     def __init__(self, circuit: Circuit, deadline: float = math.inf, time: float = _STOP / 1000) -> None:
+        for part in circuit:
+            if isinstance(part, Device) and part.definition.resets:
+                raise InputError(
+                    f"{part.name} has a reset, and only a transient is offered with one. Use run."
+                )
         self.label, self.deadline, self.time = circuit.title, deadline, time
         self.circuit = circuit.replacing(*(_frozen(part) for part in circuit if isinstance(part, Source)))
 
@@ -144,6 +149,7 @@ class SystemSubject(Subject):
     """Signals are the model's states and outputs, in its units."""
 
     def __init__(self, system: System, deadline: float = math.inf) -> None:
+        system.model.require_smooth("an operating point, or a DC or AC analysis,")
         self.system, self.label, self.deadline = system, system.label, deadline
         self._equations = Equations(system.model, (*system.model.states, *system.model.outputs))
 

@@ -125,6 +125,7 @@ def _system(circuit: Circuit, tunable: dict[str, tuple[float, str]], stop: float
         | dict.fromkeys(energies, "J"),
         scales={name: size for name, size in _device_scales(circuit, stop).items() if name in states},
         time_unit="s",
+        resets=equations.resets,
     )
     refuse_ambiguity(model, circuit.title, culprits_of(equations, [b for p in circuit for b in p.branches()]))
     system = _DerivedSystem(model, _Builder(circuit.with_values({}), states, dependent), physical=True)

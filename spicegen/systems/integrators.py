@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import sympy
-from sympy import Symbol
+from sympy import Expr, Symbol
 
 from spicegen.circuit.circuit import Circuit
 from spicegen.circuit.device import Device
@@ -16,7 +16,8 @@ from spicegen.circuit.passives import Resistor
 from spicegen.circuit.sources import VoltageSource
 from spicegen.circuit.waveforms import Noise
 from spicegen.core.errors import InputError
-from spicegen.expressions.symbolic import TIME, Floor, Gaussian, Implicit, substitute
+from spicegen.expressions.delays import with_history
+from spicegen.expressions.symbolic import TIME, Delayed, Floor, Gaussian, Implicit, substitute
 from spicegen.ode.model import Model
 from spicegen.systems.system import Preset, Scaling, System, Unit
 
@@ -63,7 +64,7 @@ class _Builder:
 
     def __call__(self, p: Any) -> tuple[Circuit, Scaling]:
         values = {name: vars(p)[name] for name in (*self.model.parameters, self.time_unit)}
-        law, streams = self._law()
+        law, streams = self._law(tuple(n for n in self.model.delays if substitute(n.args[1], values) == 0))
         circuit = Circuit(self.model.name)
         for name, (position, seed) in streams.items():
             interval = values[self.time_unit] / substitute(position / TIME, values)
@@ -74,16 +75,16 @@ class _Builder:
         states = {state: (f"{state}_model", 1.0) for state in self.model.states}
         return circuit.add(block), Scaling(values[self.time_unit], states, 1.0, 1.0)
 
-    def _law(self) -> tuple[Law, dict[str, tuple[Any, Any]]]:
-        if (key := ("integrators", self.scales)) not in self.model.cache:
-            self.model.cache[key] = _law_of(self.model, Symbol(self.time_unit), dict(self.scales))
+    def _law(self, undelayed: tuple[Expr, ...]) -> tuple[Law, dict[str, tuple[Any, Any]]]:
+        if (key := ("integrators", self.scales, undelayed)) not in self.model.cache:
+            self.model.cache[key] = _law_of(self.model, Symbol(self.time_unit), dict(self.scales), undelayed)
         return self.model.cache[key]
 
 
 def _law_of(
-    model: Model, seconds: Symbol, decades: Mapping[str, int]
+    model: Model, seconds: Symbol, decades: Mapping[str, int], undelayed: tuple[Expr, ...]
 ) -> tuple[Law, dict[str, tuple[Any, Any]]]:
-    if model.jumps or model.resets or model.delays:
+    if model.jumps:
         raise InputError("integrators cannot make a state jump. Give the model a circuit with a switch.")
     if any(rate.has(Implicit) for rate in model.equations.values()):
         raise InputError(
@@ -101,12 +102,19 @@ def _law_of(
         if (position, seed) not in streams.values():
             streams[_unused(f"noise{len(streams) + 1}", model)] = position, seed
         inputs[sample] = Symbol(next(name for name, stream in streams.items() if stream == (position, seed)))
+    # In a law, a delayed state has its initial condition as its history.
+    lines = {
+        n: n.args[0] if n in undelayed else Delayed(n.args[0], n.args[1] * seconds) for n in model.delays
+    }
+    in_seconds = {
+        node: with_history(node, model.history, lines).xreplace({TIME: TIME / seconds}) for node in lines
+    } | {TIME: TIME / seconds}
     rates = {}
     for state, rate in model.equations.items():
         rate = rate.xreplace(inputs).replace(
             lambda e: e.is_Add and e.has(*inputs.values()), sympy.factor_terms
         )
-        rates[state] = rate.xreplace({TIME: TIME / seconds}) / seconds
+        rates[state] = rate.xreplace(in_seconds) / seconds
     law = Law(
         name="model",
         description=f"{model.name}: {NOTICE}.\n\n{model.as_text()}",
@@ -120,6 +128,7 @@ def _law_of(
         scales={state: sympy.Integer(10) ** decades.get(state, 0) for state in model.states},
         bounds=model.bounds,
         guards={},
+        resets=tuple(reset.xreplace(in_seconds) for reset in model.resets),
     )
     return law, streams
 

@@ -98,6 +98,8 @@ class _Prover:
         self.switches = False
 
     def proof(self) -> Proof:
+        if self.model.delays:
+            raise _UndecidedError("a delay is compared by numbers only.")
         # The builder's symbols must not be taken for signals that happen to have their names.
         hidden = {name: Symbol(f"{name}'") for name in (*self.model.parameters, *self.model.states)}
         self.revealed = {symbol: Symbol(name) for name, symbol in hidden.items()}
@@ -113,6 +115,9 @@ class _Prover:
             ) from None
         for ideal, fixed in self._switch_positions(circuit, scaling):
             self._compare(ideal, scaling, fixed)
+        has_resets = any(isinstance(part, Device) and part.definition.resets for part in circuit)
+        if not self.findings and (has_resets or self.model.resets):
+            raise _UndecidedError("the equations are equal, and the resets are compared by numbers only.")
         if not self.findings:
             return Proof("proved", by_branch=self.switches)
         return Proof("differs" if any(self.findings.values()) else "undecided", tuple(self.findings))

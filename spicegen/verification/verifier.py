@@ -28,7 +28,13 @@ from spicegen.verification.agreement import (
 )
 from spicegen.verification.refinement import Refined, refine
 from spicegen.verification.spike_times import compare_spike_times
-from spicegen.verification.waveforms import WINDOW_IN_TIME_SCALES, compare_waveforms, signal_ranges
+from spicegen.verification.waveforms import (
+    WINDOW_IN_TIME_SCALES,
+    after_resets,
+    compare_waveforms,
+    reset_times,
+    signal_ranges,
+)
 from spicegen.verification.whole_run import compare_whole_runs
 
 
@@ -54,8 +60,13 @@ def agreement_of(
     if method == SPIKE_TIMES:
         return compare_spike_times(system.model, EVERYTHING.apply(pieces), tolerance)
     model = system.model.with_values(stop=max(system.model.stop, pieces.read(pieces.count - 1).time[-1]))
-    ranges, sizes = signal_ranges(model, pieces)
-    windows = compare_waveforms(model, pieces, (ranges, sizes), WINDOW_IN_TIME_SCALES * time_scale, tolerance)
+    # In a window, the delayed states are the run's own, like the state at its start.
+    first = pieces.read(0) if model.delays else None
+    bound = (
+        model.with_past(first.time, [first[name] for name in model.states]) if first is not None else model
+    )
+    ranges, sizes = signal_ranges(bound, pieces)
+    windows = compare_waveforms(bound, pieces, (ranges, sizes), WINDOW_IN_TIME_SCALES * time_scale, tolerance)
     if not (drift and windows.passed):
         return windows
     reference = pieces_of(Pass(model, sizes), "compiled", TOLERANCE)
@@ -77,7 +88,9 @@ def trajectory_agreement(system: System, run: Trajectory, tolerance: float | Non
 def _is_chaotic(model: Model, pieces: Pieces, ranges: Array, sizes: Array, horizon: float) -> bool:
     """Whether two solutions that are close shortly before the `horizon` move apart faster than a drift."""
     piece = next(piece for piece in pieces if piece.time[-1] > horizon / 3)
-    k = int(np.searchsorted(piece.time, horizon / 3))
+    k = 0 if model.delays else int(np.searchsorted(piece.time, horizon / 3))
+    if k:
+        k = after_resets(piece.time, np.array([k]), reset_times(model, piece), horizon / 1e4)[0]
     span = np.array([[piece.time[k], min(2 * horizon, model.stop)]])
     start, times = (
         np.array([[piece[name][k] for name in model.states]]),

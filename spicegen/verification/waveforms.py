@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spicegen.core import progress
-from spicegen.core.errors import SpicegenError
+from spicegen.core.errors import SimulationError, SpicegenError
 from spicegen.core.types import Array
 from spicegen.ode.compiled.windows import solve_windows
 from spicegen.ode.model import Model
@@ -28,6 +28,7 @@ WINDOW_IN_TIME_SCALES = 7.5
 _MOST_CROSSINGS = 8  # Of a range, in one window. A burst in a quiet run gets windows of its own.
 _JUMP_MARGIN = 1e-4  # Of a window. A real switch takes a moment over what the model does at once.
 _TOLERANCE = 1e-10
+_RECORDED_TOLERANCE = 1e-8  # A past that is read from a run's samples is no smoother than that.
 _NUDGE = 1e-6  # Of a range: less than any run in ngspice is off by.
 
 
@@ -62,10 +63,14 @@ def compare_waveforms(
     """Compare every window of the run. `measured` is what `signal_ranges` found."""
     ranges, sizes = measured
     windows, found = _Windows(model, window, tolerance, list(ranges), np.array([*ranges.values()]), sizes), []
+    resets = np.empty(0)
     with progress.task(f"Comparing with {model.name}") as advance:
         for number, piece in enumerate(pieces):
+            resets = np.append(resets[-1:], reset_times(model, piece))
             found.append(
-                windows.compare(piece, number == 0, partial(_within_piece, advance, number, pieces.count))
+                windows.compare(
+                    piece, number == 0, resets, partial(_within_piece, advance, number, pieces.count)
+                )
             )
             if pieces.count > 1:  # The evidence would grow with the run.
                 found[-1] = replace(found[-1], reference=None, errors=None)
@@ -73,6 +78,24 @@ def compare_waveforms(
                     found[-1] = replace(found[-1], reference_doubt=str)
             advance((number + 1) / pieces.count)
     return overall(found)
+
+
+def reset_times(model: Model, run: Trajectory) -> Array:
+    """Find the time of the first sample of each reset."""
+    guards = [reset.guard for reset in model.resets]
+    values = model.along(guards, run.time, [run[name] for name in model.states]) if guards else []
+    return np.sort(np.concatenate([[], *(run.time[1:][(row[:-1] < 0) & (row[1:] >= 0)] for row in values)]))
+
+
+def after_resets(time: Array, samples: NDArray[np.intp], resets: Array, margin: float) -> NDArray[np.intp]:
+    """Move each sample on to one that is clear of the `resets`. Within one, a circuit has no true state."""
+    while len(resets):
+        latest = np.append(-np.inf, resets)[np.searchsorted(resets, time[samples], side="right")]
+        moved = np.clip(np.searchsorted(time, latest + margin), samples, len(time) - 1)
+        if np.array_equal(moved, samples):
+            break
+        samples = moved
+    return samples
 
 
 def _within_piece(advance: progress.Advance, number: int, count: int, share: float) -> None:
@@ -89,12 +112,18 @@ class _Windows:
     ranges: Array
     sizes: Array
 
-    def compare(self, piece: Trajectory, is_first: bool, advance: progress.Advance) -> Agreement:
+    def compare(
+        self, piece: Trajectory, is_first: bool, resets: Array, advance: progress.Advance
+    ) -> Agreement:
         model, count = self.model, len(self.model.states)
         time, rows = self._away_from_jumps(piece.time, np.array([piece.signals[name] for name in self.names]))
+        margin = _JUMP_MARGIN * self.length
+        if len(time) and not is_first:
+            first = after_resets(time, np.zeros(1, np.intp), resets, margin)[0]
+            time, rows = time[first:], rows[:, first:]
         if len(time) < 2:
             return Agreement(WAVEFORM, 0.0, self.tolerance, model.states[0], float(piece.time[0]))
-        edges = self._edges(time, rows[:count])
+        edges = np.union1d(0, after_resets(time, self._edges(time, rows[:count]), resets, margin))
         spans = np.column_stack((time[edges[:-1]], time[edges[1:]]))
         starts = np.clip(rows[:count, edges[:-1]].T, *model.bound_values())
         if is_first:
@@ -105,6 +134,9 @@ class _Windows:
         own_time, own_rows = self._away_from_jumps(*own)
         scales = _error_scales(model, rows, edges, self.ranges)
         errors = self._errors((time, rows), expected, (own_time, own_rows), spans, scales)
+        if len(resets):  # One that sets off another shows the values between the two.
+            samples = np.arange(len(time))
+            errors[:, after_resets(time, samples, resets, margin) > samples] = 0.0
         covered = own_time >= time[0]
         between = own_time[covered], own_rows[:, covered]
         on_lines = interpolated(between[0], time, rows)
@@ -141,7 +173,13 @@ class _Windows:
     ) -> tuple[Array, tuple[Array, Array], Agreement | None]:
         """Return the signals at `time`, the reference's own samples, and its first failure."""
         at_times, samples, failed = solve_windows(
-            self.model, spans, starts, time, self.sizes, _TOLERANCE, advance
+            self.model,
+            spans,
+            starts,
+            time,
+            self.sizes,
+            _RECORDED_TOLERANCE if self.model.past else _TOLERANCE,
+            advance,
         )
         own, failure = [samples[:, 1:], np.column_stack((spans[:1, 0], starts[:1]))], None
         for k in failed:
@@ -153,7 +191,7 @@ class _Windows:
             if failure:
                 continue
             try:
-                at_times[within], steps = self._by_scipy(spans[k], starts[k], time[within])
+                at_times[within], steps = self._second_solution(spans[k], starts[k], time[within])
                 own.append(steps)
             except SpicegenError as error:
                 state = self.model.states[int(np.argmax(np.abs(starts[k]) / self.sizes))]
@@ -170,9 +208,14 @@ class _Windows:
         table = table[np.argsort(table[:, 0], kind="stable")]
         return self._signals(time, at_times), (table[:, 0], self._signals(table[:, 0], table[:, 1:])), failure
 
-    def _by_scipy(self, span: Array, start: Array, times: Array) -> tuple[Array, Array]:
+    def _second_solution(self, span: Array, start: Array, times: Array) -> tuple[Array, Array]:
         from spicegen.ode.reference.window import solve_window  # SciPy is slow to import.
 
+        if self.model.delays:  # Only the compiled solver has them, so it is run at another tolerance.
+            found = solve_windows(self.model, span[None], start[None], times, self.sizes, _TOLERANCE)
+            if found[2]:
+                raise SimulationError("the solver gave up")
+            return found[0], found[1][:, 1:]
         return solve_window(self.model, span, start, times, self.sizes, _TOLERANCE)
 
     def _signals(self, time: Array, states: Array) -> Array:
@@ -244,7 +287,7 @@ class _Windows:
         expected, own, _ = self._reference(span[None], start[None], times)
         try:
             second = self._signals(
-                times, self._by_scipy(np.append(span[0], times)[[0, -1]], nudged, times)[0]
+                times, self._second_solution(np.append(span[0], times)[[0, -1]], nudged, times)[0]
             )
         except SpicegenError as error:
             return f"a second solver fails after t = {span[0]:.6g}: {error}"

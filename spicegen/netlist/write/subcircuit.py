@@ -11,14 +11,17 @@ import sympy
 from sympy import Expr, Symbol
 
 from spicegen.circuit.law import I, Law, V
+from spicegen.expressions.delays import delayed_states
 from spicegen.expressions.evaluation import evaluate
 from spicegen.expressions.rendering import to_text
+from spicegen.expressions.resets import timers
 from spicegen.expressions.singularities import with_limits
 from spicegen.expressions.symbolic import TIME, Floor, Maximum, Minimum, Where, clamp, exact
 from spicegen.netlist.text import Names, card, comment, number
 from spicegen.netlist.write.dialects import Dialect
 from spicegen.netlist.write.dialects.base import RESERVED
 from spicegen.netlist.write.formulas import SpiceRenderer, faded, fold_constants, without_overflow
+from spicegen.netlist.write.resets import ResetWriter
 from spicegen.netlist.write.transient import STOP_SHARE
 
 PREFIX = "sg_"
@@ -41,6 +44,7 @@ class Subcircuit:
     starts: dict[str, str]
     scales: dict[str, str]
     time_scale: str | None
+    reset_time: str | None
 
 
 @lru_cache(maxsize=256)
@@ -51,10 +55,10 @@ def subcircuit_of(
 
     `layer` is the relative width of its ramps, if a state slides along one.
     """
-    return _Writer(law, dialect, stop_share, layer).subcircuit(name)
+    return LawWriter(law, dialect, stop_share, layer).subcircuit(name)
 
 
-class _Writer:
+class LawWriter:
     def __init__(self, law: Law, dialect: Dialect, stop_share: float, layer: float) -> None:
         self.layer = layer
         self.ramps: dict[Expr, Expr] = {}
@@ -74,6 +78,7 @@ class _Writer:
         self.scales = {key: self.pool.claim(f"{key}_scale") for key in law.states if law.scales[key] != 1}
         timed = law.states or any(part.has(TIME) for part in law.formulas)
         self.time_scale = self.pool.claim("time_scale") if timed else None
+        self.reset_time = self.pool.claim("reset_time") if law.resets else None
         self.text: dict[Expr, str] = {TIME: "time"}
         self.probes: dict[Expr, str] = {}
         """Symbols for what varies, with the controlling nodes of those that a G source can take."""
@@ -95,7 +100,9 @@ class _Writer:
             lines += card(f".param {symbol.name}={{{SpiceRenderer(self.dialect, {}, True)(value)}}}")
         lines += [line for text in self.cards for line in ([text] if text.startswith("*") else card(text))]
         lines.append(f".ends {name}")
-        return Subcircuit(name, tuple(lines), self.parameters, self.starts, self.scales, self.time_scale)
+        return Subcircuit(
+            name, tuple(lines), self.parameters, self.starts, self.scales, self.time_scale, self.reset_time
+        )
 
     def _defaults(self) -> dict[str, float]:
         values = {
@@ -120,6 +127,7 @@ class _Writer:
             }
             | {name: by_default(self.law.scales[key]) for key, name in self.scales.items()}
             | ({self.time_scale: bench.time} if self.time_scale else {})
+            | ({self.reset_time: bench.time * STOP_SHARE} if self.reset_time else {})
         )
 
     def _header(self) -> list[str]:
@@ -147,9 +155,13 @@ class _Writer:
                 "NAME_start is a state at time 0, and NAME_scale its typical size, in SI units.", "  "
             )
             lines += comment(f"{self.time_scale} is the circuit's typical time, in seconds.", "  ")
+        if law.resets:
+            lines += comment(
+                f"{self.reset_time} is how long a reset takes: a 400th of the longest step.", "  "
+            )
         return lines
 
-    def _probe(self, text: str, control: str = "") -> Symbol:
+    def probe(self, text: str, control: str = "") -> Symbol:
         symbol = Symbol(text)
         self.text[symbol], self.probes[symbol] = text, control
         return symbol
@@ -157,8 +169,8 @@ class _Writer:
     def _write_cards(self) -> None:
         law = self.law
         self.meanings = {Symbol(key): Symbol(name) for key, name in self.parameters.items()}
-        voltages = {key: self._probe(f"v({node})", f"{node} 0") for key, node in self.nodes.items()}
-        scales = {key: Symbol(self.scales[key]) if key in self.scales else sympy.S.One for key in self.nodes}
+        voltages = {key: self.probe(f"v({node})", f"{node} 0") for key, node in self.nodes.items()}
+        scales = {key: self.scale_of(key) for key in self.nodes}
         states = {}
         for key in self.nodes:
             limited = clamp(voltages[key] * scales[key], *self._own(law.bounds.get(key, (None, None))))
@@ -166,34 +178,64 @@ class _Writer:
         self.meanings |= states
         if self.terminals:
             self._write_terminals(*self.terminals)
+        for delayed in delayed_states(law.formulas):
+            self._write_delay(delayed)
         for key in law.states:
             self._write_state(key, voltages[key], scales[key])
+        if law.resets:
+            ResetWriter(self).write()
+
+    def scale_of(self, key: str) -> Expr:
+        return Symbol(self.scales[key]) if key in self.scales else sympy.S.One
+
+    def integrator(self, node: str, capacitance: Expr, start: Expr) -> str:
+        """Put a capacitor on a node, and return the name for its source."""
+        name, initial = self.elements.claim(node), self.value(start)
+        self.cards += [f"C{name} {node} 0 {self.value(capacitance)} ic={initial}", f"R{name} {node} 0 1e12"]
+        self.cards.append(f".ic v({node})={initial}")
+        return name
+
+    def node_for(self, name: str, voltage: Expr) -> Symbol:
+        """Put a formula on a node of its own, and return that node's voltage."""
+        node = self.pool.claim(name)
+        self.source(self.elements.claim(node), node, "0", "V", voltage)
+        return self.probe(f"v({node})", f"{node} 0")
+
+    def _write_delay(self, delayed: Expr) -> None:
+        """Send a state's change down a matched line, which starts empty."""
+        (state, delay), key = delayed.args, delayed.args[0].name
+        start, scale = Symbol(self.starts[key]), self.scale_of(key)
+        sent = self.node_for(f"{key}_sent", (self.meanings[state] - start) / scale)
+        node, length = self.pool.claim(f"{key}_delayed"), self.value(delay.xreplace(self.meanings))
+        name = self.elements.claim(node)
+        self.cards += [f"T{name} {self.probes[sent]} {node} 0 Z0=1 TD={length}", f"R{name} {node} 0 1"]
+        self.meanings[delayed] = start + scale * self.probe(f"v({node})", f"{node} 0")
 
     def _own(self, ends: tuple[Expr | None, Expr | None]) -> list[Expr | None]:
         return [None if end is None else end.xreplace(self.meanings) for end in ends]
 
     def _write_terminals(self, plus: str, minus: str) -> None:
         law = self.law
-        self.meanings[V] = self._probe(f"v({plus},{minus})", f"{plus} {minus}")
+        self.meanings[V] = self.probe(f"v({plus},{minus})", f"{plus} {minus}")
         if law.current is not None:
             self.meanings[I] = law.current.xreplace(self.meanings)
-            self._source("law", plus, minus, "I", self.meanings[I])
+            self.source("law", plus, minus, "I", self.meanings[I])
         elif law.voltage is not None and (charge := self._stored_charge()):
             # In parallel with another capacitor, its current is mostly rounding at very short steps. As the
             # current of a voltage source it would then never settle, so it is a node's voltage, scaled down.
             node = self.pool.claim("port")
             siemens = _PORT_GAIN * Symbol(self.scales[charge]) / Symbol(self.time_scale or "")
-            self.meanings[I] = siemens * self._probe(f"v({node})", f"{node} 0")
-            self._source("port", plus, minus, "I", self.meanings[I])
-            self._source("law", "0", node, "I", self.meanings[V] - law.voltage.xreplace(self.meanings))
+            self.meanings[I] = siemens * self.probe(f"v({node})", f"{node} 0")
+            self.source("port", plus, minus, "I", self.meanings[I])
+            self.source("law", "0", node, "I", self.meanings[V] - law.voltage.xreplace(self.meanings))
             self.cards.append(f"R{self.elements.claim(node)} {node} 0 1e12")
         elif law.voltage is not None:
             inner = self.pool.claim("inner")
             self.cards.append(f"Vsense {plus} {inner} 0")
-            self.meanings[I] = self._probe("i(Vsense)", "Vsense")
-            self._source("law", inner, minus, "V", law.voltage.xreplace(self.meanings))
+            self.meanings[I] = self.probe("i(Vsense)", "Vsense")
+            self.source("law", inner, minus, "V", law.voltage.xreplace(self.meanings))
         if law.shunt_capacitance is not None:
-            capacitance = self._value(law.shunt_capacitance.xreplace(self.meanings))
+            capacitance = self.value(law.shunt_capacitance.xreplace(self.meanings))
             self.cards.append(
                 f"C{self.elements.claim('shunt')} {plus} {minus} {capacitance} ic={{{self.starts['v']}}}"
             )
@@ -205,15 +247,14 @@ class _Writer:
 
     def _write_state(self, key: str, voltage: Symbol, scale: Expr) -> None:
         node, time_scale = self.nodes[key], Symbol(self.time_scale or "")
-        name, start = self.elements.claim(node), self._value(Symbol(self.starts[key]) / scale)
         if self.terminals:
             self.cards += comment(f"d({key})/dt = {to_text(self.law.rates[key])}")[:1]
-        self.cards += [f"C{name} {node} 0 {{{time_scale}}} ic={start}", f"R{name} {node} 0 1e12"]
-        self.cards.append(f".ic v({node})={start}")
+        name = self.integrator(node, time_scale, Symbol(self.starts[key]) / scale)
         if self.pins[key] != node:
-            self.cards.append(f"E{name} {self.pins[key]} 0 {node} 0 {self._value(scale)}")
+            self.cards.append(f"E{name} {self.pins[key]} 0 {node} 0 {self.value(scale)}")
         charging = self.law.rates[key].xreplace(self.meanings) * time_scale / scale
-        if self.law.threshold_width is not None:
+        charging = ResetWriter(self).limited(key, charging)
+        if self.law.threshold_width is not None and key not in timers(self.law.rates):
             charging = faded(charging, self.law.threshold_width.xreplace(self.meanings))
         if key in self.law.bounds:
             low, high = (None if end is None else end / scale for end in self._own(self.law.bounds[key]))
@@ -222,7 +263,7 @@ class _Writer:
         is_continuous = key in self.law.bounds or not charging.has(Where, Floor)
         if self.terminals and is_continuous and self._linear(charging) is None:
             charging = self._by_way_of_a_voltage(charging, name)
-        self._source(name, "0", node, "I", charging)
+        self.source(name, "0", node, "I", charging)
 
     def _by_way_of_a_voltage(self, current: Expr, name: str) -> Expr:
         """Feed a current through a node's voltage.
@@ -230,9 +271,7 @@ class _Writer:
         From version 47, ngspice wants each behavioural current to settle within abstol. That suits the
         circuit's own currents, and can be far below the rounding in a state's.
         """
-        feed = self.pool.claim(f"{name}_feed")
-        self._source(self.elements.claim(feed), feed, "0", "V", current / _RATE_PER_VOLT)
-        return _RATE_PER_VOLT * self._probe(f"v({feed})", f"{feed} 0")
+        return _RATE_PER_VOLT * self.node_for(f"{name}_feed", current / _RATE_PER_VOLT)
 
     def _held(self, charging: Expr, voltage: Symbol, low: Expr | None, high: Expr | None, name: str) -> Expr:
         """Return a current that stops the node at its bounds.
@@ -242,8 +281,8 @@ class _Writer:
         """
         node = self.pool.claim(f"{name}_rate")
         per_volt = 1 if self.law.threshold_width is None else _RATE_PER_VOLT
-        self._source(self.elements.claim(node), node, "0", "V", charging / per_volt)
-        held = free = self._probe(f"v({node})") * per_volt
+        self.source(self.elements.claim(node), node, "0", "V", charging / per_volt)
+        held = free = self.probe(f"v({node})") * per_volt
         if high is not None:
             held = Minimum(held, (high - voltage) / self.stop_time + OVERSHOOT * free)
         if low is not None:
@@ -252,7 +291,7 @@ class _Writer:
             held = Maximum(held - pull, (low - voltage) / self.stop_time + OVERSHOOT * free)
         return held
 
-    def _source(self, name: str, plus: str, minus: str, kind: str, formula: Expr) -> None:
+    def source(self, name: str, plus: str, minus: str, kind: str, formula: Expr) -> None:
         formula = without_overflow(with_limits(formula, {TIME, *self.probes}))
         if self.layer:
             formula = formula.replace(Minimum, self._ramp)
@@ -265,7 +304,7 @@ class _Writer:
             for count, (probe, gain) in enumerate(gains.items(), start=1):  # Native sources are much faster.
                 letter = "F" if self.probes[probe] == "Vsense" else "G"
                 label = self.elements.claim(f"{name}{count}")
-                self.cards.append(f"{letter}{label} {plus} {minus} {self.probes[probe]} {self._value(gain)}")
+                self.cards.append(f"{letter}{label} {plus} {minus} {self.probes[probe]} {self.value(gain)}")
         else:
             folded = fold_constants(formula, {TIME, *self.probes}, self._constant)
             self.cards.append(self.dialect.behavioural(name, plus, minus, kind, self.render(folded)))
@@ -291,10 +330,10 @@ class _Writer:
             edge = Symbol(self.time_scale or "") * _GATE_EDGE
             begin = Maximum(when, edge)
             end = Maximum(begin + edge, begin * (1 + sympy.Rational(1, 10**10)))
-            pulse = f"PWL(0 0 {self._value(begin)} 0 {self._value(end)} 1)"
+            pulse = f"PWL(0 0 {self.value(begin)} 0 {self.value(end)} 1)"
             label = self.elements.claim(node)
             self.cards += [f"V{label} {node} 0 {pulse}", f"R{label} {node} 0 1"]
-            self.gates[when] = self._probe(f"v({node})")
+            self.gates[when] = self.probe(f"v({node})")
         before, after = Where(slope, otherwise, above), Where(slope, above, otherwise)
         gate = self.gates[when]
         return Where(gate, gate * after, 0) + Where(1 - gate, (1 - gate) * before, 0)
@@ -305,7 +344,7 @@ class _Writer:
             return Minimum(inner, top)
         if inner not in self.ramps:
             node = self.pool.claim("share")
-            share = self.ramps[inner] = self._probe(f"v({node})")
+            share = self.ramps[inner] = self.probe(f"v({node})")
             settled = clamp(share + exact(self.layer) * (inner.args[0] - share), sympy.S.Zero, top)
             self._emit(self.elements.claim(node), node, "0", "V", settled)
         return self.ramps[inner]
@@ -317,7 +356,7 @@ class _Writer:
             )
         return self.constants[value]
 
-    def _value(self, value: Expr) -> str:
+    def value(self, value: Expr) -> str:
         if not value.free_symbols:
             return self.render(value)
         return f"{{{value.name if value.is_Symbol else self._constant(value).name}}}"

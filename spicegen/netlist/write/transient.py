@@ -9,6 +9,7 @@ from spicegen.core.types import Array
 
 STOP_SHARE = 5e-5
 _LEAST_RELTOL = 1e-12  # Below it, rounding keeps Newton's method from settling.
+_LEAST_RELTOL_WITH_RESETS = 1e-10  # Below it, a reset needs shorter steps than ngspice can take.
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Transient:
     """If a state slides along a threshold, the relative width of the ramp that stands in for it."""
     sharp: bool = False
     """Whether the circuit has thresholds that switch in nanoseconds."""
+    has_resets: bool = False
 
     def __post_init__(self) -> None:
         TIME_STEPS.check(self.stop / self.step, "Shorten the run or lengthen the step")
@@ -38,7 +40,8 @@ class Transient:
     def refined(self, factor: float = 2.0) -> "Transient":
         """With every step shorter by `factor`: those that the error control picks go as reltol^(1/3)."""
         shortest = self.shortest and self.shortest / factor
-        reltol = max(self.reltol / factor**3, min(self.reltol, _LEAST_RELTOL))
+        least = _LEAST_RELTOL_WITH_RESETS if self.has_resets else _LEAST_RELTOL
+        reltol = max(self.reltol / factor**3, min(self.reltol, least))
         return replace(self, shortest=shortest, step=self.step / factor, reltol=reltol)
 
     @property
@@ -67,6 +70,11 @@ class Transient:
     def stop_share(self) -> float:
         """The share of the typical time in which a state is stopped at its bound."""
         return min(STOP_SHARE, round_down(self.shortest / self.time / 10)) if self.shortest else STOP_SHARE
+
+    @property
+    def reset_time(self) -> float:
+        """How long a reset takes. Within it, ngspice needs steps that are a million times shorter."""
+        return self.step / 400
 
     @property
     def edge(self) -> float:

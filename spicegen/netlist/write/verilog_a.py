@@ -14,6 +14,7 @@ from sympy import Expr, Symbol
 
 from spicegen.circuit.law import I, Law, V
 from spicegen.circuit.parts import Parameter
+from spicegen.core.errors import InputError
 from spicegen.expressions.singularities import with_limits
 from spicegen.expressions.symbolic import TIME, clamp, exact
 from spicegen.netlist.text import Names, comment, number
@@ -93,6 +94,10 @@ def _range(spec: Parameter) -> str:
 
 class _Writer:
     def __init__(self, law: Law) -> None:
+        if law.resets:
+            raise InputError(
+                f"{law.name} has a reset, which is not offered in Verilog-A. Use its subcircuit."
+            )
         self.law, self.pool = law, Names([*RESERVED, *_KEYWORDS])
         claim = self.pool.claim
         self.plus, self.minus = claim("plus"), claim("minus")

@@ -235,6 +235,8 @@ class _Writer:
             self.probes[part.signal("v")] = _across(part)
         if subcircuit.time_scale:
             values[subcircuit.time_scale] = self.transient.time
+        if subcircuit.reset_time:
+            values[subcircuit.reset_time] = self.transient.reset_time
         settings = " ".join(f"{name}={number(value)}" for name, value in values.items())
         call = f"{self._card_name('X', part)} {' '.join(pins)} {subcircuit.name}"
         return card(f"{call} params: {settings}" if settings else call)
