@@ -203,7 +203,7 @@ def _swept(
         )  # fmt: skip
     variables = {
         name: Variable((RUN,), values, {"measure": name, "units": unit_of(plan, name)})
-        for name, values in collector.scalars.items()
+        for name, values in collector.columns().items()
     }
     reasons = np.array([collector.failures.get(k, "") for k in range(len(grid))], object)
     return variables | {"failure": Variable((RUN,), reasons, {"measure": "failure"})}, plan.settings

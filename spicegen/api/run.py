@@ -9,12 +9,8 @@ import numpy as np
 
 from spicegen.circuit.circuit import Circuit
 from spicegen.core.errors import warn
-from spicegen.expressions.delays import without_delays
-from spicegen.expressions.evaluation import evaluate
-from spicegen.expressions.rendering import to_text
-from spicegen.expressions.symbolic import TIME
 from spicegen.netlist.pyspice import is_pyspice
-from spicegen.ode.model import Model
+from spicegen.ode.resets import warn_of_missed_resets
 from spicegen.signals.pieces import Selection
 from spicegen.signals.trajectory import Trajectory
 from spicegen.simulation.bare import BareCircuit, system_or_circuit
@@ -140,28 +136,13 @@ def _run_system(
     selection = Selection.of(signals, sample and loaded.model.value_of("sample", None, sample), "")
     selection.check_length(loaded.model.stop)
     loaded = loaded.with_signals(selection.signals or ())
-    _warn_of_missed_resets(loaded.model)
+    warn_of_missed_resets(loaded.model)
     if engine == "ode":
         result = verified_solution(loaded.model, method or "compiled", step, selection, verify)
         return replace(result, info={**result.info, "preset": loaded.preset})
     return verified_run(
         prepare(loaded, step), verify=verify, may_refine=step is None, selection=selection, timeout=timeout
     )
-
-
-def _warn_of_missed_resets(model: Model) -> None:
-    """Name a reset that would bring its signal back, if only that did not start beyond the level."""
-    values = {TIME.name: 0.0} | model.parameters | model.start if model.resets else {}
-    for reset in model.resets:
-        guard, *targets = map(without_delays, reset.formulas)
-        after = values | {
-            name: evaluate(new, values) for name, new in zip(reset.states, targets, strict=True)
-        }
-        if evaluate(guard, values) >= 0 > evaluate(guard, after):
-            warn(
-                f"{model.name}: {to_text(reset.signal)} starts on or beyond the level of its reset, which "
-                "therefore waits until it has been short of it. Start it short of the level."
-            )
 
 
 def _warn_of_missing_values(result: Trajectory) -> None:

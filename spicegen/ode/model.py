@@ -23,7 +23,6 @@ from spicegen.expressions.parsing import (
     NO_CALLS,
     Calls,
     Formula,
-    check_name,
     parse_definitions,
     parse_expression,
     symbols_for,
@@ -31,8 +30,10 @@ from spicegen.expressions.parsing import (
 from spicegen.expressions.rendering import to_latex, to_text
 from spicegen.expressions.resets import Reset, parse_resets, timers, with_timers
 from spicegen.expressions.singularities import with_limits
-from spicegen.expressions.symbolic import TIME, Delayed, clamp, held, not_with_delays
+from spicegen.expressions.symbolic import TIME, Delayed, clamp, not_with_delays
 from spicegen.ode.record import Record
+from spicegen.ode.resets import ResetRule, spike_rule_of
+from spicegen.ode.validation import check_names, checked_start, rate_of
 from spicegen.signals.spikes import SpikeRule
 from spicegen.signals.trajectory import Trajectory
 
@@ -53,18 +54,6 @@ class Jump:
 
     time: Formula
     states: Mapping[str, Formula]
-
-
-class ResetRule(SpikeRule):
-    """The spikes are the first reset's. The threshold follows the parameters in its `level`."""
-
-    level: Expr
-
-    @staticmethod
-    def at(signal: str, level: Expr, parameters: Mapping[str, float]) -> "ResetRule":
-        rule = ResetRule(signal, min(max(evaluate(level, parameters), -1e300), 1e300))
-        object.__setattr__(rule, "level", level)
-        return rule
 
 
 class Model(Displayable):
@@ -173,7 +162,7 @@ class Model(Displayable):
         }
         jumping = (state for jump in jumps for state in jump.states)
         about_states = [*(bounds or {}), *self.drifting, *self.scales, *jumping, *(history or {})]
-        self._check_names(start, outputs or {}, energies or {}, about_states)
+        check_names(self, start, outputs or {}, energies or {}, about_states)
         self.spikes = tuple(map(self._in_own_units, self.spikes))
         constants = symbols_for(self.parameters)
         self._calls = Calls.of(self.states, functions or {}, name)
@@ -212,20 +201,7 @@ class Model(Displayable):
         self.start_formulas |= dict.fromkeys(added, sympy.S.Zero)
         self.units |= dict.fromkeys(added, self.time_unit) if self.time_unit else {}
         if not self.spikes and (len(parsed) == 1 or parsed[0].guard != -parsed[1].guard):
-            self.spikes = (self._reset_rule(parsed[0].guard),)
-
-    def _reset_rule(self, guard: Expr) -> "ResetRule":
-        """Watch a state that rises to a constant level, or else the guard itself, as a further output."""
-        level, signal = guard.as_independent(TIME, *self.state_symbols, as_Add=True)
-        if signal not in self.state_symbols:
-            name = "reset_signal"
-            while (
-                name in (*self.states, *self.parameters, *self.energies)
-                or self.outputs.get(name, guard) != guard
-            ):
-                name += "_"
-            self.outputs[name], level, signal = guard, sympy.S.Zero, Symbol(name)
-        return ResetRule.at(signal.name, -level, self.parameters)
+            self.spikes = (spike_rule_of(self, parsed[0].guard),)
 
     def value_of(self, kind: str, name: str | None, value: float | str, is_own: bool = False) -> float:
         """Read a value of `name`, or a time, in the model's unit. `is_own` marks the model's definition."""
@@ -285,39 +261,6 @@ class Model(Displayable):
                 if not isinstance(formula, str):
                     raise
         return with_limits(self._constant(f"start of {state}", formula, names), self.parameter_symbols)
-
-    def _check_names(
-        self,
-        start: Iterable[str],
-        outputs: Iterable[str],
-        energies: Iterable[str],
-        about_states: Iterable[str],
-    ) -> None:
-        if not self.states:
-            raise InputError(f"{self.name} has no equations. Give d/dt of at least one state.")
-        for name in (*self.states, *self.parameters):
-            check_name("state or parameter", name)
-        seen: set[str] = set()
-        for name in (*self.states, *self.parameters, *outputs, *energies):
-            if name in seen:
-                raise InputError(f'{self.name}: "{shorten(name)}" is declared twice. Rename one.')
-            seen.add(name)
-        for name in (*start, *about_states):
-            if name not in self.states:
-                raise InputError(f"{self.name}: {unknown_name('state', name, self.states)}")
-        if missing := [state for state in self.states if state not in start]:
-            raise InputError(
-                f"{self.name}: no start value for {', '.join(missing)}. Give one for each state."
-            )
-        for rule in self.spikes:
-            if not isinstance(rule, SpikeRule):
-                raise InputError(
-                    f'{self.name}: spikes takes rules. Write one like SpikeRule("x", threshold=1).'
-                )
-            if rule.signal not in (*self.states, *outputs):
-                raise InputError(
-                    f"{self.name}: {unknown_name('spike signal', rule.signal, [*self.states, *outputs])}"
-                )
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self.states)}>"
@@ -412,28 +355,8 @@ class Model(Displayable):
     def start(self) -> dict[str, float]:
         key = *self.parameters.values(), *self.start_formulas.values()
         if (last := self.cache.get("last start")) is None or last[0] != key:
-            last = self.cache["last start"] = key, self._checked_start()
+            last = self.cache["last start"] = key, checked_start(self)
         return dict(last[1])
-
-    def _checked_start(self) -> dict[str, float]:
-        values = {state: evaluate(formula, self.parameters) for state, formula in self.start_formulas.items()}
-        for (state, value), low, high in zip(values.items(), *self.bound_values(), strict=True):
-            if not math.isfinite(value):
-                raise InputError(
-                    f"{self.name}: the start of {state} is {value}. Check the parameters it uses."
-                )
-            if low > high:
-                raise InputError(
-                    f"{self.name}: {state} has the bounds {low:g} and {high:g}. Give the lower first."
-                )
-            if not low <= value <= high:
-                raise InputError(
-                    f"{self.name}: {state} starts at {value:g}. Start it from {low:g} to {high:g}."
-                )
-        for node in self.delays:
-            if not 0 <= (delay := evaluate(node.args[1], self.parameters)) < math.inf:
-                raise InputError(f"{self.name}: the delay of {to_text(node)} is {delay:g}. Give 0 or more.")
-        return values
 
     def bound_values(self) -> tuple[list[float], list[float]]:
         """Every state's lower bound, and every state's upper bound."""
@@ -459,7 +382,7 @@ class Model(Displayable):
         """
         key = "rates", self.zero_parameters
         if key not in self.cache:
-            self.cache[key] = [self._rate(state) for state in self.states]
+            self.cache[key] = [rate_of(self, state) for state in self.states]
         return self.cache[key]
 
     @property
@@ -470,27 +393,6 @@ class Model(Displayable):
     def clamps(self) -> dict[Symbol, Expr]:
         """What stands in `rates` for each bounded state."""
         return {Symbol(name): clamp(Symbol(name), *ends) for name, ends in self.bounds.items()}
-
-    def _rate(self, state: str) -> Expr:
-        try:
-            rate = self.with_limits(self.equations[state]).xreplace(
-                {Symbol(name): sympy.S.Zero for name in self.zero_parameters}
-            )
-        except TypeError:  # A comparison met the result of a division by zero.
-            rate = sympy.nan
-        if rate.has(sympy.zoo, sympy.nan):
-            divisors = {s for p in self.equations[state].atoms(sympy.Pow) for s in p.base.free_symbols}
-            culprits = [
-                name for name in self.zero_parameters if Symbol(name) in divisors
-            ] or self.zero_parameters
-            raise InputError(
-                f"{self.name}, equation {state}: it has no value with {' and '.join(culprits)} at 0. "
-                "Give a value that is not zero."
-            )
-        unclamped = {node: node for node in rate.atoms(Delayed)}
-        return held(
-            rate.xreplace(self.clamps | unclamped), Symbol(state), *self.bounds.get(state, (None, None))
-        )
 
     def formula_of(self, signal: str) -> Expr:
         """Return the formula of a state, an output or an energy."""
@@ -537,20 +439,16 @@ class Model(Displayable):
 
     def along(self, expressions: Iterable[Expr], time: Array, states: Sequence[Array] | Array) -> list[Array]:
         """Each expression at each sample of a run."""
-        parameters = list(self.parameters.values())
+        formulas, times = list(expressions), [time]
         if self.past:
             names = {node: Symbol(f"delayed {k}") for k, node in enumerate(self.delays)}
-            if (key := ("delayed", *expressions, *names)) not in self.cache:
-                self.cache[key] = Evaluator(
-                    [with_history(formula, self.history, names) for formula in key[1 : -len(names)]],
-                    [TIME, *names.values()],
-                    self.state_symbols,
-                    self.parameter_symbols,
-                )
-            earlier = (self.past(n.args[0].name, time - evaluate(n.args[1], self.parameters)) for n in names)
-            values = self.cache[key].on_arrays([time, *earlier], list(states), parameters)
-        else:
-            values = self.evaluator(expressions).on_arrays([time], list(states), parameters)
+            if (key := ("delayed", *formulas, *names)) not in self.cache:
+                readable = [with_history(formula, self.history, names) for formula in formulas]
+                groups = [TIME, *names.values()], self.state_symbols, self.parameter_symbols
+                self.cache[key] = Evaluator(readable, *groups)
+            times += [self.past(n.args[0].name, time - evaluate(n.args[1], self.parameters)) for n in names]
+        evaluator = self.cache[key] if self.past else self.evaluator(formulas)
+        values = evaluator.on_arrays(times, list(states), list(self.parameters.values()))
         return [value if np.shape(value) == time.shape else np.full(time.shape, value) for value in values]
 
     def trajectory(self, time: Array, states: Sequence[Array] | Array, info: Mapping[str, Any]) -> Trajectory:

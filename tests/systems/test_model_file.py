@@ -90,3 +90,73 @@ def test_all_that_a_file_can_hold(tmp_path):
 def test_errors_name_the_file_and_the_cause(tmp_path, change, cause):
     with pytest.raises(InputError, match=rf"^model\.toml.*{cause}"):
         read(tmp_path, DECAY.replace(*change))
+
+
+FORMAT_2 = """
+stop = 40
+time_unit = "ms"
+
+[parameters]
+tau = 4
+
+[start]
+v = -60
+w = 0
+
+[functions]
+pull(x, target) = "target - x"
+"leak(x)" = "pull(x, goal)/10"
+
+[definitions]
+goal = "-40"
+
+[equations]
+v = "leak(v)"
+w = "v(t - tau)"
+
+[history]
+v = "t"
+
+[units]
+v = "mV"
+
+[[resets]]
+signal = "v"
+level = "-0.05V"
+states = { v = -60 }
+refractory = "2ms"
+"""
+
+
+def test_format_2_has_functions_delays_and_resets_and_is_saved_whole(tmp_path):
+    (tmp_path / "first.toml").write_text(FORMAT_2)
+    spicegen.save_model(tmp_path / "first.toml", tmp_path / "second.toml")
+    assert "format = 2" in (tmp_path / "second.toml").read_text()
+    rise = 10 * math.log(2)
+    for name in ("first.toml", "second.toml"):
+        run = spicegen.run(tmp_path / name, engine="ode")
+        assert run.spike_times == pytest.approx([rise + k * (rise + 2) for k in range(4)])
+        assert spicegen.run(tmp_path / name, engine="ode", stop=4).final["w"] == pytest.approx(-8)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (('"target - x"', '"pull(x, target)"'), "call itself|nesting"),
+        (('"target - x"', '"target - y"'), 'unknown name "y"'),
+        (("pull(x, goal)", "pull(x)"), "takes 2 argument"),
+        (('"leak(x)"', "leak"), "its arguments"),
+        (("level =", "threshold ="), r"key of \[\[resets\]\]"),
+        (("states = { v = -60 }", ""), "needs three lines"),
+    ],
+)
+def test_errors_in_format_2_name_the_cause(tmp_path, change, cause):
+    (tmp_path / "model.toml").write_text(FORMAT_2.replace(*change))
+    with pytest.raises(InputError, match=rf"^model\.toml.*({cause})"):
+        spicegen.load_system(tmp_path / "model.toml")
+
+
+def test_functions_that_double_at_each_level_are_refused():
+    functions = {"f0(x)": "x"} | {f"f{k}(x)": f"f{k - 1}(x) - f{k - 1}(x)" for k in range(1, 40)}
+    with pytest.raises(spicegen.LimitError, match="functions within functions"):
+        spicegen.Model("deep", equations={"x": "f39(x)"}, start={"x": 0}, stop=1, functions=functions)
