@@ -140,6 +140,8 @@ def monte_carlo_table(
         raise InputError("the netlist's analyses give curves, and no number to count. Add a .meas line.")
     if ranges and variables:
         ranges = {own_name(name, variables): ends for name, ends in ranges.items()}
+        if words := [name for name in ranges if variables[name].values.dtype.kind in "OUS"]:
+            raise InputError(f"{words[0]} is a word, and cannot have limits. Limit a number, such as cycles.")
         within = [
             (variables[k].values >= low) & (variables[k].values <= high) for k, (low, high) in ranges.items()
         ]

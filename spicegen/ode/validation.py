@@ -66,7 +66,7 @@ def checked_start(model: "Model") -> dict[str, float]:
 
 
 def rate_of(model: "Model", state: str) -> Expr:
-    """Return a state's rate for the solvers, or refuse one that a parameter at zero leaves without a value."""
+    """Return a state's rate for the solvers, or refuse one that has no value with a parameter at zero."""
     try:
         rate = model.with_limits(model.equations[state]).xreplace(
             {Symbol(name): sympy.S.Zero for name in model.zero_parameters}

@@ -27,12 +27,12 @@ from spicegen.verification.agreement import (
     unverified,
 )
 from spicegen.verification.refinement import Refined, refine
+from spicegen.verification.resets import reset_times, without_resets
 from spicegen.verification.spike_times import compare_spike_times
 from spicegen.verification.waveforms import (
+    JUMP_MARGIN,
     WINDOW_IN_TIME_SCALES,
-    after_resets,
     compare_waveforms,
-    reset_times,
     signal_ranges,
 )
 from spicegen.verification.whole_run import compare_whole_runs
@@ -65,8 +65,11 @@ def agreement_of(
     bound = (
         model.with_past(first.time, [first[name] for name in model.states]) if first is not None else model
     )
+    window, resets = WINDOW_IN_TIME_SCALES * time_scale, reset_times(bound, pieces)
+    if len(resets):
+        pieces = pieces.converted(partial(without_resets, resets=resets, margin=JUMP_MARGIN * window))
     ranges, sizes = signal_ranges(bound, pieces)
-    windows = compare_waveforms(bound, pieces, (ranges, sizes), WINDOW_IN_TIME_SCALES * time_scale, tolerance)
+    windows = compare_waveforms(bound, pieces, (ranges, sizes), window, tolerance, resets)
     if not (drift and windows.passed):
         return windows
     reference = pieces_of(Pass(model, sizes), "compiled", TOLERANCE)
@@ -89,8 +92,6 @@ def _is_chaotic(model: Model, pieces: Pieces, ranges: Array, sizes: Array, horiz
     """Whether two solutions that are close shortly before the `horizon` move apart faster than a drift."""
     piece = next(piece for piece in pieces if piece.time[-1] > horizon / 3)
     k = 0 if model.delays else int(np.searchsorted(piece.time, horizon / 3))
-    if k:
-        k = after_resets(piece.time, np.array([k]), reset_times(model, piece), horizon / 1e4)[0]
     span = np.array([[piece.time[k], min(2 * horizon, model.stop)]])
     start, times = (
         np.array([[piece[name][k] for name in model.states]]),

@@ -23,10 +23,11 @@ from spicegen.signals.pieces import Pieces
 from spicegen.signals.trajectory import Trajectory
 from spicegen.verification.agreement import UNBOUNDED, WAVEFORM, Agreement, overall
 from spicegen.verification.distance import activity, allow_for_timing, interpolated
+from spicegen.verification.resets import is_clear
 
 WINDOW_IN_TIME_SCALES = 7.5
 _MOST_CROSSINGS = 8  # Of a range, in one window. A burst in a quiet run gets windows of its own.
-_JUMP_MARGIN = 1e-4  # Of a window. A real switch takes a moment over what the model does at once.
+JUMP_MARGIN = 1e-4  # Of a window. A real switch takes a moment over what the model does at once.
 _TOLERANCE = 1e-10
 _RECORDED_TOLERANCE = 1e-8  # A past that is read from a run's samples is no smoother than that.
 _NUDGE = 1e-6  # Of a range: less than any run in ngspice is off by.
@@ -58,19 +59,26 @@ def signal_ranges(model: Model, pieces: Iterable[Trajectory]) -> tuple[dict[str,
 
 
 def compare_waveforms(
-    model: Model, pieces: Pieces, measured: tuple[dict[str, float], Array], window: float, tolerance: float
+    model: Model,
+    pieces: Pieces,
+    measured: tuple[dict[str, float], Array],
+    window: float,
+    tolerance: float,
+    resets: Array,
 ) -> Agreement:
-    """Compare every window of the run. `measured` is what `signal_ranges` found."""
+    """Compare every window of the run. `measured` is what `signal_ranges` found.
+
+    The samples within the run's `resets` must have been left out.
+    """
     ranges, sizes = measured
-    windows, found = _Windows(model, window, tolerance, list(ranges), np.array([*ranges.values()]), sizes), []
-    resets = np.empty(0)
+    windows, found = (
+        _Windows(model, window, tolerance, list(ranges), np.array([*ranges.values()]), sizes, resets),
+        [],
+    )
     with progress.task(f"Comparing with {model.name}") as advance:
         for number, piece in enumerate(pieces):
-            resets = np.append(resets[-1:], reset_times(model, piece))
             found.append(
-                windows.compare(
-                    piece, number == 0, resets, partial(_within_piece, advance, number, pieces.count)
-                )
+                windows.compare(piece, number == 0, partial(_within_piece, advance, number, pieces.count))
             )
             if pieces.count > 1:  # The evidence would grow with the run.
                 found[-1] = replace(found[-1], reference=None, errors=None)
@@ -78,24 +86,6 @@ def compare_waveforms(
                     found[-1] = replace(found[-1], reference_doubt=str)
             advance((number + 1) / pieces.count)
     return overall(found)
-
-
-def reset_times(model: Model, run: Trajectory) -> Array:
-    """Find the time of the first sample of each reset."""
-    guards = [reset.guard for reset in model.resets]
-    values = model.along(guards, run.time, [run[name] for name in model.states]) if guards else []
-    return np.sort(np.concatenate([[], *(run.time[1:][(row[:-1] < 0) & (row[1:] >= 0)] for row in values)]))
-
-
-def after_resets(time: Array, samples: NDArray[np.intp], resets: Array, margin: float) -> NDArray[np.intp]:
-    """Move each sample on to one that is clear of the `resets`. Within one, a circuit has no true state."""
-    while len(resets):
-        latest = np.append(-np.inf, resets)[np.searchsorted(resets, time[samples], side="right")]
-        moved = np.clip(np.searchsorted(time, latest + margin), samples, len(time) - 1)
-        if np.array_equal(moved, samples):
-            break
-        samples = moved
-    return samples
 
 
 def _within_piece(advance: progress.Advance, number: int, count: int, share: float) -> None:
@@ -111,19 +101,14 @@ class _Windows:
     """The states, then the outputs."""
     ranges: Array
     sizes: Array
+    resets: Array
 
-    def compare(
-        self, piece: Trajectory, is_first: bool, resets: Array, advance: progress.Advance
-    ) -> Agreement:
+    def compare(self, piece: Trajectory, is_first: bool, advance: progress.Advance) -> Agreement:
         model, count = self.model, len(self.model.states)
         time, rows = self._away_from_jumps(piece.time, np.array([piece.signals[name] for name in self.names]))
-        margin = _JUMP_MARGIN * self.length
-        if len(time) and not is_first:
-            first = after_resets(time, np.zeros(1, np.intp), resets, margin)[0]
-            time, rows = time[first:], rows[:, first:]
         if len(time) < 2:
             return Agreement(WAVEFORM, 0.0, self.tolerance, model.states[0], float(piece.time[0]))
-        edges = np.union1d(0, after_resets(time, self._edges(time, rows[:count]), resets, margin))
+        edges = self._edges(time, rows[:count])
         spans = np.column_stack((time[edges[:-1]], time[edges[1:]]))
         starts = np.clip(rows[:count, edges[:-1]].T, *model.bound_values())
         if is_first:
@@ -134,10 +119,7 @@ class _Windows:
         own_time, own_rows = self._away_from_jumps(*own)
         scales = _error_scales(model, rows, edges, self.ranges)
         errors = self._errors((time, rows), expected, (own_time, own_rows), spans, scales)
-        if len(resets):  # One that sets off another shows the values between the two.
-            samples = np.arange(len(time))
-            errors[:, after_resets(time, samples, resets, margin) > samples] = 0.0
-        covered = own_time >= time[0]
+        covered = (own_time >= time[0]) & is_clear(own_time, self.resets, 3 * JUMP_MARGIN * self.length)
         between = own_time[covered], own_rows[:, covered]
         on_lines = interpolated(between[0], time, rows)
         missed = self._errors(between, on_lines, (time, rows), spans, scales)
@@ -156,7 +138,7 @@ class _Windows:
 
     def _away_from_jumps(self, time: Array, rows: Array) -> tuple[Array, Array]:
         for jump in jump_times(self.model):
-            kept = np.abs(time - jump) > _JUMP_MARGIN * self.length
+            kept = np.abs(time - jump) > JUMP_MARGIN * self.length
             time, rows = time[kept], rows[:, kept]
         return time, rows
 

@@ -77,7 +77,7 @@ def test_a_stiff_state_follows_a_delayed_one():
         (lambda: spicegen.run(linear(), engine="ode", parameters={"tau": -1}), "Give 0 or more"),
         (lambda: spicegen.run(linear(), engine="ode", method="lsoda"), "the method lsoda is not offered"),
         (lambda: spicegen.run(linear(), engine="ode", method="rk4"), "the method rk4 is not offered"),
-        (lambda: spicegen.operating_point(linear()), "is not offered"),
+        (lambda: spicegen.run_op(linear()), "is not offered"),
         (lambda: linear(history={"x": "x + 1"}), "t and parameters only"),
         (lambda: linear(history={"y": 1}), 'unknown state "y"'),
         (lambda: linear(outputs={"y": "x(t - x)"}), "no constant delay"),

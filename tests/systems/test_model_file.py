@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+import spicegen
 from spicegen.core.errors import InputError
 from spicegen.ode.solve import solve
 from spicegen.systems.model_file import read_model_file

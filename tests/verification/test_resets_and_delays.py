@@ -62,10 +62,9 @@ def test_a_history_reaches_the_circuit(tau, expected):
     ("model", "name", "factor"),
     [(IZHIKEVICH, "c=", 1.01), (IZHIKEVICH, "d=", 1.02), (IZHIKEVICH, "top=", 0.9), (AUTAPSE, "tau=", 1.01)],
 )
-def test_a_wrong_reset_or_delay_fails_the_check(tmp_path, edited, model, name, factor):
+def test_a_wrong_reset_or_delay_fails_the_check(edited, model, name, factor):
     text = spicegen.make_netlist(model)
-    (tmp_path / "wrong.cir").write_text(edited(text, name, factor))
-    result = spicegen.check(model, netlist=tmp_path / "wrong.cir")
+    result = spicegen.check(model, netlist=edited(text, name, factor))
     assert (result.passed, result.cause) == (False, "circuit")
 
 

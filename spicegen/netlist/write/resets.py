@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _GAIN = 40  # Twenty time constants fit into the sampling, and into the writing.
 _TRIGGER_WIDTH = Rational(1, 10**5)
+_PRIORITY = 1000  # Of two resets that are due at once, the first stops the second before that has moved.
 _SLEW_TIMES = 4  # A runaway state takes this many reset times to cross its range.
 _STALL_WIDTH = Rational(1, 10**4)
 
@@ -32,11 +33,8 @@ def _share(value: Expr) -> Expr:
 
 
 def _ramp(node: Expr, begin: int, end: int) -> Expr:
-    """Go from 0 to 1 as a node does from `begin` to `end`, in hundredths of its swing.
-
-    A node swings from 1 to 2 V, since the error control would hold one at 0 V to a far smaller error.
-    """
-    return _share((100 * node - 100 - begin) / (end - begin))
+    """Go from 0 to 1 as a node does from `begin` to `end`, in hundredths of a volt."""
+    return _share((100 * node - begin) / (end - begin))
 
 
 @dataclass(frozen=True)
@@ -123,7 +121,7 @@ class ResetWriter:
         for each, own in zip(sequences, busy, strict=True):
             blocked.append(_share(ahead - own))
             if each is not sequences[-1]:
-                ahead = self._on_a_node("ahead", ahead + each.is_idle * each.is_due)
+                ahead = self._on_a_node("ahead", ahead + each.is_idle * _share(_PRIORITY * each.is_due))
         return blocked
 
     def _on_a_node(self, name: str, count: Expr) -> Expr:
@@ -136,11 +134,11 @@ class ResetWriter:
         may_clear = largest(own.is_idle, own.is_done, _ramp(own.latch, 40, 30))
         clearing = _share(-own.excess / _TRIGGER_WIDTH) * may_clear
         rates = {
-            own.latch_node: _GAIN * (setting * (2 - own.latch) + clearing * (1 - own.latch)),
-            own.clock_node: own.is_set * (2 - own.clock) + 4 * _ramp(own.latch, 10, 5) * (1 - own.clock),
+            own.latch_node: _GAIN * (setting * (1 - own.latch) - clearing * own.latch),
+            own.clock_node: own.is_set * (1 - own.clock) - 4 * _ramp(own.latch, 10, 5) * own.clock,
         }
         for node, rate in rates.items():
-            name = self.writer.integrator(node, self.time_scale, sympy.Integer(2))
+            name = self.writer.integrator(node, self.time_scale, sympy.S.One)
             self.writer.source(name, "0", node, "I", rate * self.time_scale / self.duration)
 
     def _write_transfer(self, own: _Sequence, key: str, value: Expr) -> None:

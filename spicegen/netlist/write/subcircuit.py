@@ -31,6 +31,7 @@ OVERSHOOT = sympy.Rational(1, 100)
 _CAPTURE = sympy.Rational(1, 10**10)
 _RATE_PER_VOLT = 10**8  # Keeps the rounding in a rate below the tolerance of Newton's method.
 _PORT_GAIN = 10**10
+_BIAS = sympy.Rational(13, 10)  # Volts, at which no state is likely to rest.
 _GATE_EDGE = sympy.Rational(1, 10**5)
 
 
@@ -86,6 +87,7 @@ class LawWriter:
         self.constants: dict[Expr, Symbol] = {}
         self.gates: dict[Expr, Expr] = {}
         self.cards: list[str] = []
+        self.bias = ""
         self.elements = Names()
 
     def subcircuit(self, name: str) -> Subcircuit:
@@ -188,10 +190,21 @@ class LawWriter:
     def scale_of(self, key: str) -> Expr:
         return Symbol(self.scales[key]) if key in self.scales else sympy.S.One
 
-    def integrator(self, node: str, capacitance: Expr, start: Expr) -> str:
-        """Put a capacitor on a node, and return the name for its source."""
+    def integrator(self, node: str, capacitance: Expr, start: Expr, is_reset: bool = True) -> str:
+        """Put a capacitor on a node, and return the name for its source.
+
+        If a reset may move the node, the capacitor ends on a bias. The error control would hold an empty one
+        to so small an error that no step could follow the sudden change.
+        """
         name, initial = self.elements.claim(node), self.value(start)
-        self.cards += [f"C{name} {node} 0 {self.value(capacitance)} ic={initial}", f"R{name} {node} 0 1e12"]
+        if is_reset and not self.bias:
+            self.bias = self.pool.claim("bias")
+            self.cards.append(f"V{self.elements.claim(self.bias)} {self.bias} 0 DC {self.value(-_BIAS)}")
+        end, charged = (self.bias, self.value(start + _BIAS)) if is_reset else ("0", initial)
+        self.cards += [
+            f"C{name} {node} {end} {self.value(capacitance)} ic={charged}",
+            f"R{name} {node} 0 1e12",
+        ]
         self.cards.append(f".ic v({node})={initial}")
         return name
 
@@ -249,7 +262,8 @@ class LawWriter:
         node, time_scale = self.nodes[key], Symbol(self.time_scale or "")
         if self.terminals:
             self.cards += comment(f"d({key})/dt = {to_text(self.law.rates[key])}")[:1]
-        name = self.integrator(node, time_scale, Symbol(self.starts[key]) / scale)
+        is_reset = any(key in reset.states for reset in self.law.resets)
+        name = self.integrator(node, time_scale, Symbol(self.starts[key]) / scale, is_reset)
         if self.pins[key] != node:
             self.cards.append(f"E{name} {self.pins[key]} 0 {node} 0 {self.value(scale)}")
         charging = self.law.rates[key].xreplace(self.meanings) * time_scale / scale
