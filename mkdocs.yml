@@ -47,6 +47,8 @@ nav:
   - Gallery: gallery.md
   - How to:
       - Write a model: models.md
+      - Add resets and delays: resets-and-delays.md
+      - Read an XPPAUT file: xppaut.md
       - Build a circuit: circuits.md
       - Draw a schematic: schematics.md
       - Work in a notebook: notebooks.md
@@ -61,6 +63,7 @@ nav:
       - Sweep parameters: sweeps.md
       - Analyse a run: analysis.md
       - Design a board: hardware.md
+      - Lay out a PCB: pcb.md
       - Compare a capture: captures.md
       - Fit a capture: fitting.md
       - Examples: examples.md

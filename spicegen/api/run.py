@@ -135,6 +135,8 @@ def _run_system(
         )
     selection = Selection.of(signals, sample and loaded.model.value_of("sample", None, sample), "")
     selection.check_length(loaded.model.stop)
+    if selection.signals:
+        selection = replace(selection, signals=tuple(map(loaded.model.own_name, selection.signals)))
     loaded = loaded.with_signals(selection.signals or ())
     warn_of_missed_resets(loaded.model)
     if engine == "ode":

@@ -130,6 +130,9 @@ def range_values(name: str, given: Range, unit: str) -> Array:
     class Reader:  # What a grid asks of a model.
         parameters, states = (name,), ()
 
+        def own_name(self, typed: str) -> str:
+            return typed
+
         def value_of(self, kind: str, own: str, value: float | str) -> float:
             return parse_named(f"the {kind.split()[0]} {own}", plain_value(value), unit or None)
 

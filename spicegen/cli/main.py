@@ -28,6 +28,7 @@ COMMANDS = (
     "noise",
     "check",
     "analyse",
+    "bifurcations",
     "sweep",
     "montecarlo",
     "reproduce",

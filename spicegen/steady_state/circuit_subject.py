@@ -173,7 +173,7 @@ class SystemSubject(Subject):
         return self.system.model.units.get(name, "")
 
     def value_named(self, name: str) -> str:
-        if name not in self.system.model.parameters:
+        if (name := self.system.model.own_name(name)) not in self.system.model.parameters:
             raise unknown_name("parameter", name, self.system.model.parameters)
         return name
 
