@@ -4,7 +4,7 @@ import math
 import textwrap
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, product
 
 from spicegen.core.errors import shorten
 from spicegen.hardware.board import Board, Part
@@ -133,10 +133,10 @@ def _pack(sizes: Sequence[int], room: float) -> list[range]:
 def _arrange(drawings: Sequence[Drawing]) -> tuple[Node, list[Node]]:
     """Stack the boxes in columns, and set those in rows on the smallest paper that holds them."""
     heights = [_height(drawing) for drawing in drawings]
-    columns = _pack(heights, max(heights))
-    widths = [max(_width(drawings[k]) for k in column) for column in columns]
-    depths = [sum(heights[k] for k in column) for column in columns]
-    for name, (across, down) in _PAPERS.items():
+    for (name, (across, down)), share in product(_PAPERS.items(), (0.4, 0.7, 1.0)):
+        columns = _pack(heights, share * max(heights))
+        widths = [max(_width(drawings[k]) for k in column) for column in columns]
+        depths = [sum(heights[k] for k in column) for column in columns]
         room = int(across / GRID) - 2 * _BORDER
         rows, paper = _pack(widths, room), ["paper", Text(name)]
         needed = (sum(max(depths[k] for k in row) for row in rows) + 2 * _BORDER + _TITLE_BLOCK) * GRID

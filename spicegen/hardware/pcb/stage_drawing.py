@@ -158,7 +158,7 @@ class StageDrawing:
     def _block(self, unit: Unit) -> None:
         """Draw a chip or a connector. Only the first in a stage gets parts wired to its pins."""
         first = not self.drawing.covered
-        at = 0j if first else self._free_place(20) + 8 * any(pin.outward == -1 for pin in unit.wired)
+        at = 0j if first else self._free_place(20) + 6 * any(pin.outward == -1 for pin in unit.pins)
         pose = Pose(0, unit.kind in ("opamp", "comparator") and len(unit.pins) == 3)
         self.drawing.symbol(unit, at, pose, _block_captions(unit, at, pose))
         sides = {
