@@ -1,7 +1,11 @@
-"""The CPU time from a slider's move to the new plot, for each built-in system. It leaves out the browser."""
+"""The processor time from a move of a slider to the new plot, for each built-in system, without the browser.
+
+Name systems as arguments to time only those. Opening includes compiling, unless the kernels are cached.
+"""
 
 import asyncio
 import statistics
+import sys
 import time
 
 import spicegen
@@ -9,21 +13,26 @@ import spicegen
 MOVES = 15
 
 
-async def main():  # A kernel's callbacks run in an event loop too.
-    for system in spicegen.list_systems():
-        panel, parameters = spicegen.explore(system), system.model.parameters
-        slider = panel.sliders[next(name for name in ("V", "I", "A") if parameters.get(name))]
-        times = []
+async def main(names):  # A kernel's callbacks run in an event loop too.
+    for name in names or [system.name for system in spicegen.list_systems()]:
+        begun = time.process_time()
+        panel = spicegen.explore(name)
+        opening, parameters = time.process_time() - begun, panel.system.model.parameters
+        slider = panel.sliders[next((key for key in "VIA" if parameters.get(key)), next(iter(parameters)))]
+        times, wholes = [], 0
         for _ in range(MOVES):
             begun = time.process_time()
             slider.value += 1
             times.append(1e3 * (time.process_time() - begun))
-        extent = "beginning" if "The rest follows" in panel.pattern.value else "whole"
+            wholes += "The rest follows" not in panel.pattern.value
         begun = time.process_time()
-        await asyncio.sleep(0.5)
-        spread = f"{statistics.median(times):.0f} ms ({min(times):.0f} to {max(times):.0f})"
-        print(f"{system.name:26} {extent:9} {spread}, then {time.process_time() - begun:.2f} s", flush=True)
+        await asyncio.gather(*asyncio.all_tasks() - {asyncio.current_task()}, return_exceptions=True)
+        print(
+            f"{name:26} opens in {opening:4.1f} s; {statistics.median(times):3.0f} ms ({min(times):.0f} to "
+            f"{max(times):.0f}), {wholes} of {MOVES} whole; then {time.process_time() - begun:.2f} s",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    asyncio.run(main())
+    asyncio.run(main(sys.argv[1:]))

@@ -37,12 +37,14 @@ def envelope(time: Array, values: Array) -> tuple[Array, Array]:
     """Keep the lowest and highest sample in each pixel column: the same picture, with no spike lost."""
     if len(time) <= 4 * _COLUMNS:
         return time, values
-    edges = np.unique(np.searchsorted(time, np.linspace(time[0], time[-1], _COLUMNS + 1)))
-    kept = {0, len(time) - 1}
-    for first, last in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
-        part = values[first:last]
-        kept.update((first + int(part.argmin()), first + int(part.argmax())))
-    order = sorted(kept)
+    edges = np.unique([*np.searchsorted(time, np.linspace(time[0], time[-1], _COLUMNS + 1)), len(time)])
+    kept = [np.array([0, len(time) - 1])]
+    for extreme in (np.fmin, np.fmax):
+        extremes = extreme.reduceat(values, edges[:-1])
+        hits = np.flatnonzero(values == np.repeat(extremes, np.diff(edges)))
+        kept.append(hits[np.diff(np.searchsorted(edges, hits, side="right"), prepend=-1) > 0])
+    gaps = np.flatnonzero(np.diff(np.isnan(values)))  # The line must stay broken where values are missing.
+    order = np.unique(np.concatenate([*kept, gaps, gaps + 1]))
     return time[order], values[order]
 
 

@@ -1,35 +1,29 @@
 """The widget of `explore`: sliders, a plot that follows them, and two buttons."""
 
 import asyncio
-import time
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
 
-from spicegen.analysis.firing import judge
-from spicegen.core import progress
-from spicegen.core.errors import LimitError, SpicegenError, SpicegenWarning
+from spicegen.core.errors import SpicegenError, SpicegenWarning
 from spicegen.io.files import write_text
-from spicegen.ode.compiled import solve_compiled
-from spicegen.ode.model import Model
-from spicegen.plotting.live import live_svg
+from spicegen.report.live_runs import LiveRuns, OutOfTimeError, View
 from spicegen.report.notebook import add_verdict
 from spicegen.report.page import Marked, Page
-from spicegen.signals.trajectory import Trajectory
 from spicegen.systems.system import System
 from spicegen.verification.result import CheckResult
 
 _NOTCHES = 200
-_TOLERANCE = 1e-9
-_LONGER = 4
+_BEGINNING = 0.5  # Of what would just be prompt, since a run's cost is uneven.
 # In seconds:
-_PROMPT = 0.06  # The work that a move of a slider may cause at once.
-_REST = 0.4  # The pause after which any further work is done.
+_PROMPT = 0.075  # The work that a move of a slider may cause at once.
+_REST = 0.15  # The pause after which any further work is done.
 _PATIENT = 1.5  # What longer runs may then take, to decide a firing pattern.
 _LONGEST = 20.0  # A run is given up after this.
 _STOP = "stop time"  # No parameter's name holds a blank.
@@ -46,9 +40,14 @@ class Explorer(widgets.VBox):
         check: Callable[[System], CheckResult],
         make_netlist: Callable[[System], str],
     ) -> None:
-        self.system, self._signals, self._check, self._make_netlist = system, signals, check, make_netlist
-        self._first, self._whole_seconds, self._prompt_stop = system, 0.0, system.model.stop
-        self._pending: asyncio.TimerHandle | None = None
+        self.system, self._check, self._make_netlist = system, check, make_netlist
+        self._first, self._runs, self._prompt_stop = (
+            system,
+            LiveRuns(system.model, signals),
+            system.model.stop,
+        )
+        self._pending: asyncio.Task[None] | None = None
+        self._unwanted = threading.Event()
         self.sliders: dict[str, Any] = {}
         self.fields: dict[str, Any] = {}
         stop = system.model.stop
@@ -64,11 +63,12 @@ class Explorer(widgets.VBox):
         grid = widgets.GridBox(rows, layout={"grid_template_columns": "repeat(auto-fill, 380px)"})
         buttons = widgets.HBox([self.check_button, self.save_button, self.file])
         super().__init__([self.plot, self.pattern, grid, buttons, self.outcome])
-        # A very short run first, so that the compiler's time does not count as the solver's.
         with suppress(SpicegenError), warnings.catch_warnings(action="ignore"):
-            brief = system.model.with_values(stop=stop / 100)
-            judge(solve_compiled(brief, tolerance=_TOLERANCE), brief, signals[0])
-        self._show_whole(_PATIENT)
+            self._runs.prepare()
+        view = self._show(lambda: self._whole(_PATIENT, _LONGEST))
+        if view and _PROMPT < view.seconds < _PATIENT:  # That may have been the stiff solver's compiling.
+            with suppress(SpicegenError):
+                self._prompt_stop = stop * _PROMPT / max(self._whole(0, _LONGEST).seconds, 1e-3)
 
     def _row(self, name: str, value: float, low: float, high: float) -> Any:
         """Make a field and its slider, which counts notches because a browser rounds small steps."""
@@ -101,6 +101,8 @@ class Explorer(widgets.VBox):
         """Show the run at the values in the fields, and return whether those are valid."""
         if self._pending:
             self._pending.cancel()
+            self._unwanted.set()
+            self._pending, self._unwanted = None, threading.Event()
         typed = {name: field.value for name, field in self.fields.items()}
         self.outcome.value, valid = "", False
         with _told(self.outcome):
@@ -112,54 +114,56 @@ class Explorer(widgets.VBox):
         try:
             loop = asyncio.get_running_loop()
         except RuntimeError:  # Outside a kernel nothing would call back.
-            self._show_whole(_PATIENT)
+            self._show(lambda: self._whole(_PATIENT, _LONGEST))
             return True
-        if self._whole_seconds > _PROMPT:
-            self._show_beginning()
-        elif self._show_whole(_PROMPT):
-            return True
-        self._pending = loop.call_later(_REST, self._show_whole, _PATIENT)
+        view = self._show(self._prompt)
+        if view and (view.stop < self.system.model.stop or view.pattern.order == "undecided"):
+            self._pending = loop.create_task(self._finish(self._unwanted))
         return True
 
-    def _plot(self, model: Model) -> Trajectory:
-        """Solve and plot. A failure leaves no plot."""
-        svg = ""
-        try:
-            run = solve_compiled(model, tolerance=_TOLERANCE)
-            svg = live_svg(run, *self._signals)
-        finally:
-            self.plot.value = svg
-        return run
+    def _whole(self, patience: float, limit: float) -> View:
+        return self._runs.view(self.system.model, self.system.model.stop, patience, limit)
 
-    def _learn_speed(self, run: Trajectory, begun: float) -> float:
-        """Work out how much of a run fits into a prompt answer, and return the seconds since `begun`."""
-        seconds = time.thread_time() - begun
-        self._prompt_stop = float(run.time[-1]) * 0.6 * _PROMPT / max(seconds, 1e-3)
-        return seconds
+    def _prompt(self) -> View:
+        """The whole run if it is quick enough, and otherwise as much as is."""
+        model = self.system.model
+        if model.stop <= self._prompt_stop:
+            try:
+                return self._whole(0.7 * _PROMPT, _PROMPT)
+            except OutOfTimeError:
+                self._prompt_stop = model.stop / 4
+        return self._runs.view(model, _BEGINNING * self._prompt_stop, 0, _LONGEST)
 
-    def _show_beginning(self) -> None:
-        begun, model = time.thread_time(), self.system.model
-        with _told(self.pattern) as page, progress.listening(_giving_up):
-            run = self._plot(model.with_values(stop=min(model.stop, self._prompt_stop)))
-            pattern = judge(run, None, self._signals[0])
-            self._learn_speed(run, begun)
-            so_far = f"So far: {pattern}." * (pattern.name != "undecided")
-            page.paragraph(f"The first {run.time[-1]:.4g} of {model.stop:g}. The rest follows.", so_far)
+    async def _finish(self, unwanted: threading.Event) -> None:
+        """Do the long work in a thread, so that the next move need not wait for it."""
+        await asyncio.sleep(_REST)
+        model = self.system.model
+        work = asyncio.get_running_loop().run_in_executor(
+            None, self._runs.view, model, model.stop, _PATIENT, _LONGEST, unwanted
+        )
+        with suppress(SpicegenError):
+            await work
+        self._show(work.result)
 
-    def _show_whole(self, seconds: float) -> bool:
-        """Show the run and its pattern, from longer runs while `seconds` last. Return if it is settled."""
-        begun, model, signal = time.thread_time(), self.system.model, self._signals[0]
-        with _told(self.pattern) as page, progress.listening(_giving_up):
-            run = self._plot(model)
-            pattern = judge(run, model, signal)
-            self._whole_seconds = self._learn_speed(run, begun)
-            while pattern.name == "undecided" and (_LONGER + 1) * (time.thread_time() - begun) < seconds:
-                model = model.with_values(stop=_LONGER * model.stop)
-                pattern = judge(solve_compiled(model, tolerance=_TOLERANCE), model, signal)
-            span = "From t = {:g} to {:g},".format(*pattern.span)
-            page.paragraph(Marked(f"{str(pattern).capitalize()}.", "unsure"), span, f"{pattern.evidence[0]}.")
-            return pattern.name != "undecided"
-        return True
+    def _show(self, make: Callable[[], View]) -> View | None:
+        """Show a plot and its pattern, and learn how long a run is prompt. A failure leaves no plot."""
+        view, stop = None, self.system.model.stop
+        with _told(self.pattern) as page:
+            view = make()
+            pattern, self.plot.value = view.pattern, view.svg
+            fitting = view.stop * _PROMPT / max(view.seconds, 1e-3)
+            if view.stop < stop:
+                # A run's beginning may be its cheapest part, so it cannot show that the whole is prompt.
+                self._prompt_stop = min(fitting, 0.99 * stop)
+                so_far = f"So far: {pattern}." * (pattern.name != "undecided")
+                page.paragraph(f"The first {view.stop:.4g} of {stop:g}. The rest follows.", so_far)
+            else:
+                self._prompt_stop, span = fitting, "From t = {:g} to {:g},".format(*pattern.span)
+                name = Marked(f"{str(pattern).capitalize()}.", "unsure")
+                page.paragraph(name, span, f"{pattern.evidence[0]}.")
+        if view is None:
+            self.plot.value = ""
+        return view
 
     def _check_point(self, button: Any) -> None:
         self.outcome.value = "Checking in ngspice…"
@@ -193,15 +197,3 @@ def _told(target: Any) -> Iterator[Page]:
     for message in dict.fromkeys(str(each.message) for each in caught if each.category is SpicegenWarning):
         page.paragraph(Marked("Warning:", "bad"), message)
     target.value = page.fragment()
-
-
-def _giving_up(label: str) -> Any:
-    """Listen to a run's progress, and end it if it would hold the notebook for too long."""
-    times: list[float] = []
-
-    def advance(share: float) -> None:
-        times[1:] = [time.monotonic()]  # The first report starts the clock, so compiling does not count.
-        if times[-1] - times[0] > _LONGEST:
-            raise LimitError(f"this run takes more than {_LONGEST:g} s. Lower the stop time.")
-
-    return nullcontext(advance)

@@ -8,6 +8,7 @@ from spicegen.core.errors import InputError
 from spicegen.ode.model import Model
 from spicegen.ode.solve import solve
 from spicegen.plotting import analyses as plots
+from spicegen.plotting import drawing
 from spicegen.plotting.runs import plot
 from spicegen.signals.trajectory import Trajectory
 
@@ -87,3 +88,13 @@ def test_a_flow_needs_a_planar_model():
     run = solve(OSCILLATOR)
     with pytest.raises(InputError, match="only states"):
         plots.plot_portrait(run, "x", "kinetic", model=OSCILLATOR)
+
+
+def test_an_envelope_keeps_every_column_s_extremes_and_the_gaps():
+    time, values = np.arange(100_001.0), np.random.default_rng(0).normal(size=100_001)
+    values[50_020:50_030] = np.nan
+    kept_time, kept = drawing.envelope(time, values)
+    columns = values[:-1].reshape(2000, 50)
+    assert {*np.nanmax(columns, axis=1), *np.nanmin(columns, axis=1)} <= set(kept)
+    assert len(kept) < 4010
+    assert list(kept_time[np.isnan(kept)]) == [50_020, 50_029]

@@ -55,7 +55,11 @@ def test_a_long_run_shows_its_beginning_and_then_the_whole(monkeypatch):
     async def move():
         panel.sliders["w"].value = 100
         assert "The rest follows" in panel.pattern.value
-        await asyncio.sleep(0.05)
+        overtaken = panel._pending
+        await asyncio.sleep(0.011)
+        panel.sliders["w"].value = 200
+        panel.sliders["w"].value = 100
+        await asyncio.wait([overtaken, panel._pending])
 
     asyncio.run(move())
     assert "The rest follows" not in panel.pattern.value
