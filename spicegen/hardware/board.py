@@ -11,6 +11,7 @@ from spicegen.core.quantities import format_quantity, parse_positive
 from spicegen.core.types import Array
 from spicegen.hardware.chips import Hardware, Package
 from spicegen.hardware.drives import Drive
+from spicegen.hardware.events import OneShot, without_leads
 from spicegen.hardware.networks import BoardEquations
 from spicegen.hardware.probes import BoardScaling, Probe
 from spicegen.signals.trajectory import Trajectory
@@ -135,6 +136,7 @@ class Board(Displayable):
     notes: tuple[str, ...] = ()
     adjustments: tuple[Adjustment, ...] = ()
     equations: BoardEquations | None = None
+    resets: tuple[OneShot, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Board for {shorten(self.system.label)}: {self.chip_count}>"
@@ -229,4 +231,21 @@ class Board(Displayable):
         for name, (net, low, high) in self.latches.items():
             states[name] = np.where(volts[net] > 0, high, low) if net else np.full(volts.time.shape, low)
         time = volts.time / self.seconds_per_unit
-        return model.trajectory(time, [states[name] for name in model.states], {"engine": "board"})
+        states |= dict.fromkeys(model.timers, np.zeros_like(time))
+        fired = [shot.times(time, volts[shot.net]) for shot in self.resets]
+        kept = np.ones(len(time), bool)
+        for shot, times in zip(self.resets, fired, strict=True):
+            kept[:-1] &= ~shot.is_switching(time[:-1], times)
+            if shot.event.timer:
+                last = np.append(-np.inf, times)[np.searchsorted(times, time)]
+                states[shot.event.timer] = np.maximum(last + shot.event.refractory - time, 0.0)
+        info = {"engine": "board"} | ({"resets": [times.tolist() for times in fired]} if fired else {})
+        run = model.trajectory(time[kept], [states[name][kept] for name in model.states], info)
+        # The pulse comes before the signal reaches the level by which the model counts spikes.
+        if self.resets and self.resets[0].is_spike:
+            return replace(run, spike_times=fired[0][fired[0] <= time[-1]])
+        return run
+
+    def as_built(self, solution: Trajectory) -> Trajectory:
+        """Cut from a solution of the model what the board skips before each reset."""
+        return without_leads(self.system.model, solution, [(shot.event, shot.lead) for shot in self.resets])

@@ -1,15 +1,21 @@
 """Designs the board for a system."""
 
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 
+from spicegen.core.errors import shorten, warn
 from spicegen.core.quantities import format_quantity, parse_positive, round_down
+from spicegen.expressions.symbolic import TIME
 from spicegen.hardware.board import REFERENCE_TOLERANCE, Angle, Board
 from spicegen.hardware.chips import Hardware
-from spicegen.hardware.errors import refuse_units
+from spicegen.hardware.errors import RangeError, UnbuildableError, refuse_units
+from spicegen.hardware.events import OneShot, events_of, without_leads
+from spicegen.hardware.patching import resets
+from spicegen.hardware.patching.lowering import quoted
 from spicegen.hardware.patching.patch import Node, Patch
-from spicegen.hardware.patching.synthesis import require_no_jumps, synthesise
+from spicegen.hardware.patching.synthesis import synthesise
 from spicegen.hardware.probes import Probe
 from spicegen.hardware.rounding import significant
 from spicegen.hardware.stages.builder import StageBuilder
@@ -21,6 +27,9 @@ from spicegen.ode.model import Model
 from spicegen.ode.solve import solve
 from spicegen.signals.trajectory import Trajectory
 from spicegen.systems.catalog import Settings, SystemLike, load_system
+from spicegen.systems.system import System
+
+_TRANSIENT = 1.5  # Times a state's later peak.
 
 
 def design_board(
@@ -40,9 +49,51 @@ def design_board(
     chosen = load_system(system, **settings)
     if emulator:
         return emulator_board(chosen, hardware, seconds)
-    require_no_jumps(chosen.model)
-    reference = solve(chosen.model, tolerance=REFERENCE_TOLERANCE)
-    patch = synthesise(chosen.model, reference)
+    _refuse_delays(chosen.model)
+    solution = _solved(chosen.model)
+    try:
+        return _design(chosen, solution, hardware, seconds)
+    except RangeError as error:
+        if (since := _end_of_transient(chosen.model, solution)) is None:
+            raise
+        start = {
+            name: significant(np.interp(since, solution.time, solution[name]), 6)
+            for name in chosen.model.states
+        }
+        later = chosen.configure(start=start, stop=significant(chosen.model.stop - since, 6))
+        try:
+            board = _design(later, _solved(later.model), hardware, seconds)
+        except UnbuildableError:
+            raise error from None
+        note = (
+            f"The board leaves out the transient, and starts from the model's state at time {since:g}, since "
+            f"{str(error).partition('. ')[0]}."
+        )
+        warn(f"{chosen.label}: t{note[1:]}")
+        return replace(board, notes=(note, *board.notes))
+
+
+def _solved(model: Model) -> Trajectory:
+    return solve(model, method="compiled", tolerance=REFERENCE_TOLERANCE)
+
+
+def _end_of_transient(model: Model, run: Trajectory) -> float | None:
+    """Find when the states have settled near the range of the run's last half. None for a driven model."""
+    if model.jumps or any(formula.has(TIME) for formula in model.formulas):
+        return None
+    late, outside = run.between(model.stop / 2), np.zeros(len(run.time), bool)
+    for name in set(model.states) - set(model.drifting):
+        low, high = late[name].min(), late[name].max()
+        outside |= np.abs(run[name]) > _TRANSIENT * max(-low, high)
+    return significant(1.05 * run.time[outside][-1], 2) if outside.any() else None
+
+
+def _design(chosen: System, solution: Trajectory, hardware: Hardware, seconds: float | None) -> Board:
+    timings = resets.timings(chosen.model, solution)
+    reference = without_leads(chosen.model, solution, [(each.event, each.lead) for each in timings])
+    patch = synthesise(chosen.model, reference, timings)
+    if len(timings) < len(events_of(chosen.model)):
+        patch.notes.append("A reset that does not happen in this run is left out.")
     scales = choose_scales(patch, hardware, seconds)
     builder = StageBuilder(hardware)
     wiring = Wiring(patch, scales, builder)
@@ -72,7 +123,27 @@ def design_board(
         notes=(*drift_notes, *dict.fromkeys(patch.notes)),
         adjustments=tuple(builder.adjustments),
         equations=board_equations(wiring, [part for stage in stages for part in stage.parts]),
+        resets=tuple(
+            OneShot(
+                each.event,
+                wiring.nets[node],
+                each.lead,
+                each.width,
+                each.brief,
+                len(each.times) == len(solution.spike_times),
+            )
+            for each, node in zip(timings, patch.pulses, strict=True)
+        ),
     )
+
+
+def _refuse_delays(model: Model) -> None:
+    if model.delays:
+        raise UnbuildableError(
+            f"{shorten(model.name)} has a delay, {quoted(model.delays[0])}, and gets no board: "
+            "op-amps cannot store a signal's past, nor start from a history. Write the delay as a chain "
+            "of n states, each with the rate n/delay*(the one before - itself)."
+        )
 
 
 def _step(patch: Patch, reference: Trajectory) -> float:
@@ -80,6 +151,8 @@ def _step(patch: Patch, reference: Trajectory) -> float:
     weights, stop = np.gradient(reference.time), float(reference.time[-1])
     speeds = [200 / stop]
     for node in patch.nodes:
+        if node in patch.helpers:
+            continue
         if node.kind in ("integrator", "generator") and np.ptp(node.values) > 1e-9 * node.peak:
             slopes = node.inputs.values if node.kind == "integrator" else np.gradient(node.values) / weights
             sizes = np.broadcast_to(np.abs(slopes), weights.shape)

@@ -8,6 +8,10 @@ class UnbuildableError(InputError):
     """A term or a range that these parts cannot realise."""
 
 
+class RangeError(UnbuildableError):
+    """A signal whose small values would be lost in the offsets, once its large ones fit the rails."""
+
+
 def refuse_units(settings: Settings) -> None:
     if settings.get("units"):
         raise InputError(

@@ -14,6 +14,7 @@ from spicegen.hardware.probes import Probe
 from spicegen.hardware.rounding import standard_values, trimmer_of_at_least
 from spicegen.hardware.simulation.bench import clipped_nets, peak_volts, run_build
 from spicegen.hardware.simulation.firing import Firing, expected_firing, firing_of
+from spicegen.hardware.simulation.reset_check import reset_agreement
 from spicegen.hardware.simulation.spice import Build
 from spicegen.hardware.simulation.tolerances import MonteCarlo, Remedy, Trials, monte_carlo
 from spicegen.hardware.stability import LEAST_MARGIN, Margin, phase_margins
@@ -21,7 +22,7 @@ from spicegen.netlist.read.vendor import VendorPart
 from spicegen.signals.trajectory import Trajectory
 from spicegen.verification.agreement import Agreement
 from spicegen.verification.refinement import refine
-from spicegen.verification.result import CheckResult, check_trajectory, result_of
+from spicegen.verification.result import CheckResult, result_of
 from spicegen.verification.verifier import trajectory_agreement
 
 _DEFAULT_TRIALS = 10, 100
@@ -208,11 +209,12 @@ def gather_evidence(
             "change of pattern. Trim the parts that matter most, or try a precision op-amp such as the "
             "LT1058."
         )
+    within = run.between(0, model.stop * (1 + 1e-9))
     count = _default_trials(board, len(run.between(0, stop).time)) if trials.count is None else trials.count
     return BoardEvidence(
         board,
         ideal,
-        check_trajectory(board.system, run.between(0, model.stop * (1 + 1e-9))),
+        result_of(board.system, within, _agreement(board, within)),
         volts,
         max(peak_volts(board, volts).values()),
         tuple(clipped_nets(board, volts)),
@@ -244,12 +246,16 @@ def _default_trials(board: Board, steps: int) -> int:
     return 10 * int(np.clip(_WORK / (steps * chips), *_DEFAULT_TRIALS) / 10)
 
 
+def _agreement(board: Board, run: Trajectory) -> Agreement:
+    return reset_agreement(board, run) if board.resets else trajectory_agreement(board.system, run)
+
+
 def check_ideal(board: Board) -> CheckResult:
     """Check the board with ideal chips and exact values. The step is refined while that helps."""
 
     def attempt(factor: float) -> tuple[Trajectory, Agreement]:
         run = board.to_model(run_build(board, Build(ideal=True), step=board.step / 2 / factor))
-        return run, trajectory_agreement(board.system, run)
+        return run, _agreement(board, run)
 
     best = refine(attempt)
     return result_of(board.system, best.result, best.agreement)

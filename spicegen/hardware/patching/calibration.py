@@ -6,17 +6,21 @@ of the last latch to turn off in a cycle is moved a little. The run up to the fi
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from sympy import Expr, Symbol
 
-from spicegen.core.errors import SpicegenError
+from spicegen.core.errors import SpicegenError, shorten
+from spicegen.core.types import Array
 from spicegen.expressions.symbolic import TIME, Where, exact
+from spicegen.hardware.errors import UnbuildableError
 from spicegen.hardware.patching.latches import Latching
 from spicegen.hardware.rounding import significant
 from spicegen.ode.model import Model
 from spicegen.ode.solve import solve
 from spicegen.signals.trajectory import Trajectory
+from spicegen.verification.agreement import SPIKE_TIMES, TOLERANCES
 
 _CLOSE_ENOUGH = 3e-4
 _FURTHEST = 0.05  # Of the sensed state's range.
@@ -25,31 +29,45 @@ _FURTHEST = 0.05  # Of the sensed state's range.
 def calibrated(
     latching: Latching, model: Model, rates: Mapping[Symbol, Expr], reference: Trajectory
 ) -> Latching:
-    """Return the adjusted design, or the same one unless the model spikes regularly and adjusting helps."""
+    """Return the adjusted design, or the same one unless the model spikes and adjusting helps.
+
+    If the model's rate changes during the run, and no one level follows it, the design is refused.
+    """
     spikes = reference.spike_times
     cycling = [state for state, latch in latching.latches.items() if latch.first_off < np.inf]
     integrated = {state.name for state in rates if state not in latching.latches}
     if not cycling or len(spikes) < 4 or model.spikes[0].signal not in integrated:
         return latching
     interval = float(spikes[-1] - spikes[-2])
-    if np.ptp(np.diff(spikes[1:])) > 0.01 * interval:
-        return latching
+    is_regular = np.ptp(np.diff(spikes[1:])) <= 0.01 * interval
+    wanted = np.array([interval]) if is_regular else np.diff(spikes[1:])
     last = max(cycling, key=lambda state: latching.latches[state].first_off)
     latch = latching.latches[last]
     assert latch.levels
     (on, off), span = latch.levels, float(np.ptp(reference[latch.sensed.name]))
     level = Symbol("level" + "_" * max(map(len, model.states)))
-    latched = _latched_model(latching, model, rates, (last, level), float(spikes[2]) + interval / 2)
+    latched = _latched_model(
+        latching, model, rates, (last, level), float(spikes[2]) + interval / 2 if is_regular else model.stop
+    )
 
-    def interval_error(shift: float) -> float:
+    @cache
+    def errors(shift: float) -> Array:
         try:
-            times = solve(latched.with_values({level.name: off + shift * span}), tolerance=1e-7).spike_times
+            shifted = latched.with_values({level.name: off + shift * span})
+            found = np.diff(solve(shifted, method="compiled", tolerance=1e-8).spike_times[1:])[: len(wanted)]
         except SpicegenError:
-            return np.nan
-        return float(times[2] - times[1]) / interval - 1 if len(times) > 2 else np.nan
+            return np.array([np.nan])
+        return found / wanted[: len(found)] - 1 if len(found) else np.array([np.nan])
 
-    moved = replace(latch, levels=(on, significant(off + _root(interval_error) * span, 4)))
-    return Latching(latching.latches | {last: moved})
+    shift = _root(lambda shift: float(errors(shift).max() + errors(shift).min()) / 2)
+    if not is_regular and (worst := np.abs(errors(shift)).max()) > TOLERANCES[SPIKE_TIMES]:
+        raise UnbuildableError(
+            f"{shorten(model.name)}: its spike interval changes during the run, and latches with fixed levels "
+            f"miss it by {worst:.1%} at best, where {TOLERANCES[SPIKE_TIMES]:.1%} is allowed. Make the slow "
+            "states parameters, and design a board for each stage of the run."
+        )
+    moved = replace(latch, levels=(on, significant(off + shift * span, 4)))
+    return replace(latching, latches=latching.latches | {last: moved})
 
 
 def _latched_model(

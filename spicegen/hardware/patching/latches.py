@@ -13,11 +13,9 @@ import sympy
 from numpy.typing import NDArray
 from sympy import Expr, Symbol
 
-from spicegen.core.errors import shorten
 from spicegen.core.types import Array
 from spicegen.expressions.evaluation import Evaluator
 from spicegen.expressions.symbolic import TIME, Where, exact
-from spicegen.hardware.errors import UnbuildableError
 from spicegen.hardware.patching.lowering import Lowering
 from spicegen.hardware.patching.patch import Linear, Node
 from spicegen.hardware.rounding import coarse_down, significant
@@ -48,6 +46,8 @@ class Latch:
 @dataclass
 class Latching:
     latches: dict[Symbol, Latch] = field(default_factory=dict)
+    limited: tuple[Symbol, ...] = ()
+    """The other states that rest on a bound."""
     _holders: dict[Symbol, Node] = field(default_factory=dict)
 
     @property
@@ -61,12 +61,12 @@ class Latching:
         return {s: significant(round(np.median(levels[s]) / grid) * grid, 12) for s, grid in grids.items()}
 
     def add_comparators(self, lower: Lowering) -> None:
-        patch = lower.patch
-        reset = patch.add("reset", "reset", np.zeros(1))
+        patch, reset = lower.patch, lower.patch.reset
         for state, latch in self.latches.items():
             node = None
             if latch.levels:
                 node = patch.add("comparator", state.name, np.where(latch.is_on, 1.0, 0.0), term=state.name)
+                patch.brief_gates.append(node)
                 on, off = latch.levels
                 excess = (lower(latch.sensed) - Linear.of(on)) * np.sign(on - off)
                 holder = _timer(lower, latch.held_until, state.name) if latch.held_until else reset
@@ -104,7 +104,7 @@ def _timer(lower: Lowering, duration: float, term: str) -> Node:
 
 
 def find_latches(model: Model, rates: Mapping[Symbol, Expr], reference: Trajectory) -> Latching:
-    """Find the states that act as latches. Any other state that reaches a bound is refused."""
+    """Find the states that act as latches, among those that rest on a bound."""
     ends = {}
     for state, low, high in zip(model.states, *model.bound_values(), strict=True):
         values = reference[state]
@@ -112,26 +112,21 @@ def find_latches(model: Model, rates: Mapping[Symbol, Expr], reference: Trajecto
         at_bound = (values <= low + slack) | (values >= high - slack)
         if state in model.bounds and np.count_nonzero(at_bound) > 2:
             ends[Symbol(state)] = (low, high) if values[0] - low <= high - values[0] else (high, low)
-    latching = Latching()
-    for state in ends:
-        try:
-            latching.latches[state] = _latch(state, ends, rates, reference)
-        except UnbuildableError as error:
-            raise UnbuildableError(
-                f"{shorten(model.name)}, state {state}: it is held at a bound, which an integrator cannot "
-                f"be, and it is no latch, since {error}. Make it a parameter, or keep it off its bounds."
-            ) from None
-    return latching
+    switched = {state: pair for state, pair in ends.items() if rates[state].has(Where)}
+    found = {state: _latch(state, switched, rates, reference) for state in switched}
+    latches = {state: latch for state, latch in found.items() if latch}
+    return Latching(latches, tuple(state for state in ends if state not in latches))
 
 
 def _latch(
     state: Symbol, ends: Mapping[Symbol, tuple[float, float]], rates: Mapping[Symbol, Expr], run: Trajectory
-) -> Latch:
+) -> Latch | None:
+    """Describe a state as a latch, if thresholds on one other state quickly drive it from bound to bound."""
     rest, active = ends[state]
     guards = [choice.args[0] for choice in rates[state].atoms(Where)]
     sensed = set().union(*(guard.free_symbols for guard in guards)) - set(ends)
     if len(sensed) != 1 or TIME in sensed or not np.isfinite(active):
-        raise UnbuildableError("thresholds on one other state do not drive it between two bounds")
+        return None
     [signal] = sensed
     time, share = run.time, _share(state, ends, rates, run)
     weights = np.gradient(time)
@@ -141,10 +136,10 @@ def _latch(
     if full < 0.02 or not len(flips):
         return Latch(rest, active, signal, is_on, significant(np.average(share, weights=weights), 4))
     if is_on[0]:
-        raise UnbuildableError("it starts between its bounds")
+        return None
     between = np.average((share > 0.1 * full) & (share < 0.9 * full), weights=weights)
     if between > _LONGEST_IN_BETWEEN:
-        raise UnbuildableError(f"it spends {between:.0%} of the run between them")
+        return None
     # The later cycles are the ones that the board will repeat.
     cycles = len(flips) // 2
     since = flips[2 * (cycles // 2) - 1] if cycles > 1 else -1
@@ -157,7 +152,7 @@ def _latch(
     else:  # It stays on, so any level that the run does not reach will do.
         off = significant(on + 2 * np.sign(values[0] - on) * np.ptp(values), 2)
     if on == off:
-        raise UnbuildableError("it turns on and off at the same level")
+        return None
     latch = Latch(rest, active, signal, is_on, on_share, (on, off), time[flips[1]] if cycles else np.inf)
     first = flips[0] + 1
     if time[np.argmax((values - on) * np.sign(on - off) >= 0)] > 0.95 * time[first]:

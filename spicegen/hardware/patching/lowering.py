@@ -16,6 +16,7 @@ from spicegen.expressions.symbolic import (
     SMOOTH,
     TIME,
     Absolute,
+    Floor,
     Gaussian,
     Maximum,
     Minimum,
@@ -24,13 +25,15 @@ from spicegen.expressions.symbolic import (
 )
 from spicegen.hardware import drives
 from spicegen.hardware.errors import UnbuildableError
-from spicegen.hardware.patching import fits
+from spicegen.hardware.patching import curves, fits
 from spicegen.hardware.patching.patch import Linear, Node, Patch
 from spicegen.hardware.rounding import coarse_down
 
-TANH_RANGE = 0.3, 70.0
+_TANH_RANGE = 0.3, 70.0
 """Peaks of an argument that suit a transconductance amplifier's input."""
 _EXP_RANGE = 0.5, 100.0
+_OUT_OF_REACH = 3
+_CANCELLING = 5
 _WIDEST_DIVISOR = 30
 
 
@@ -54,11 +57,48 @@ class Lowering:
         self.turning: list[Expr] = []
         self.known: dict[Expr, Linear] = {}
         self.oscillators: dict[Expr, tuple[Node, Node]] = {}
+        self._may_shape = True
 
     def __call__(self, expression: Expr) -> Linear:
         if expression not in self.known:
-            self.known[expression] = self._lower(expression)
+            self.known[expression] = self._lower_or_shape(expression)
         return self.known[expression]
+
+    def _lower_or_shape(self, expression: Expr) -> Linear:
+        """Lower an expression. Failing that, shape the largest part around the fault that has one state.
+
+        Shaping only the steep function itself would leave its error to be magnified by the rest.
+        """
+        if not self._may_shape:
+            return self._lower(expression)
+        if self._is_curve(expression):
+            [state] = expression.free_symbols
+            function, term = fits.as_function(expression, state), quoted(expression)
+            if found := self._unshaped(expression) or curves.shaped(self.patch, function, self(state), term):
+                return found
+        elif expression.is_Mul and (found := self._unshaped(expression)):
+            return found
+        for state in sorted(expression.free_symbols, key=str) if expression.is_Mul else ():
+            curve = sympy.Mul(*(factor for factor in expression.args if factor.free_symbols == {state}))
+            rest = expression / curve
+            if rest.free_symbols and self._is_curve(curve) and not self._unshaped(curve):
+                return self.patch.multiply(self(curve), self(rest), quoted(expression))
+        return self._lower(expression)
+
+    def _unshaped(self, expression: Expr) -> Linear | None:
+        notes, self._may_shape = len(self.patch.notes), False
+        try:
+            return self(expression)
+        except UnbuildableError:
+            del self.patch.notes[notes:]
+            return None
+        finally:
+            self._may_shape = True
+
+    def _is_curve(self, expression: Expr) -> bool:
+        """Whether it is a continuous function of one state that has a voltage."""
+        symbols = expression.free_symbols
+        return len(symbols) == 1 and symbols <= self.known.keys() and not expression.has(Floor, Where)
 
     def along(self, expression: Expr) -> Array:
         evaluator = Evaluator([expression], [TIME], list(self.run))
@@ -110,16 +150,25 @@ class Lowering:
         if isinstance(otherwise, Where) and otherwise.args[0] == -guard:
             otherwise = otherwise.args[1]
         excess = self(guard)
-        if not excess.varying.terms:
+        # A threshold far beyond the swing of its signals can never be reached.
+        reach = sum(abs(weight) * (n.peak if n else 1.0) for (n, _), weight in excess.varying.terms.items())
+        if abs(excess.constant) >= _OUT_OF_REACH * reach:
             return self(above if excess.constant > 0 else otherwise)
         gate, direct = self.patch.compare(excess, term)
         on, off = (self(above), self(otherwise)) if direct else (self(otherwise), self(above))
+        if any(0 < _CANCELLING * abs(on.terms.get(key, 0.0)) < abs(size) for key, size in off.terms.items()):
+            # Taking nearly all of a term away again would leave mostly its tolerance.
+            other = self.patch.comparator("k", Linear.of(0.5) - Linear({(None, gate): 1.0}), term)
+            return self.patch.gated(other, off, term) + self.patch.gated(gate, on, term)
         return off + self.patch.gated(gate, on - off, term)
 
     def _product(self, expression: Expr) -> Linear:
         term = quoted(expression)
         factors = list(sympy.Mul.make_args(expression))
         for factor in factors:  # A switch is cheaper than a multiplier, and more exact.
+            base, exponent = factor.as_base_exp()
+            if isinstance(base, Where) and _is_stepped(base) and exponent == -1 and all(_arms(base)):
+                return self._choice(_distributed(_inverted(base), expression / factor), term)
             if isinstance(factor, Where) and factor.free_symbols != {TIME} and _is_stepped(factor):
                 return self(_distributed(factor, expression / factor))
         timed = sympy.Mul(*(factor for factor in factors if factor.free_symbols == {TIME}))
@@ -164,16 +213,18 @@ class Lowering:
         if not argument.varying.terms:
             return Linear.of(Evaluator([function], [place])([argument.constant])[0])
         reach = float(np.abs(argument.values).max())
-        if isinstance(expression, sympy.tanh) and TANH_RANGE[0] <= reach <= TANH_RANGE[1]:
+        if isinstance(expression, sympy.tanh) and _TANH_RANGE[0] <= reach <= _TANH_RANGE[1]:
             return self.patch.tanh(argument, term)
         if isinstance(expression, sympy.exp) and _EXP_RANGE[0] <= np.ptp(argument.values) <= _EXP_RANGE[1]:
             return self.patch.exponential(argument, term)
         fit = fits.fitted(self.patch, fits.as_function(function, place), argument, term)
+        if fit is None and self._may_shape:
+            fit = curves.shaped(self.patch, fits.as_function(function, place), argument, term)
         if fit is None:
             raise UnbuildableError(
                 f"{term} is too steep to build: its argument runs from {argument.values.min():.3g} to "
-                f"{argument.values.max():.3g}, where no polynomial up to degree {fits.HIGHEST_DEGREE} "
-                "follows it. "
+                f"{argument.values.max():.3g}, where neither a polynomial of degree {fits.HIGHEST_DEGREE} "
+                f"nor {curves.MOST_SEGMENTS} tanh stages follow it. "
                 "Soften it, narrow that range, or write a step as where() or sign(), which become comparators"
             )
         return fit
@@ -234,6 +285,16 @@ def _is_sine(term: Expr) -> bool:
 def _is_stepped(choice: Expr) -> bool:
     return all(
         _is_stepped(arm) if isinstance(arm, Where) else not arm.free_symbols for arm in choice.args[1:]
+    )
+
+
+def _arms(choice: Expr) -> list[Expr]:
+    return [end for arm in choice.args[1:] for end in _arms(arm)] if isinstance(choice, Where) else [choice]
+
+
+def _inverted(choice: Expr) -> Expr:
+    return (
+        Where(choice.args[0], *map(_inverted, choice.args[1:])) if isinstance(choice, Where) else 1 / choice
     )
 
 

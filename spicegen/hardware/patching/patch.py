@@ -6,9 +6,11 @@ its scale is chosen later.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spicegen.core.types import Array
 from spicegen.hardware.drives import Drive
@@ -117,6 +119,13 @@ class Patch:
     phases: dict[str, Phase] = field(default_factory=dict)
     latches: dict[str, tuple[Node | None, float, float]] = field(default_factory=dict)
     """Each latched state's comparator, and the state's values while that is off and on."""
+    pulses: list[Node] = field(default_factory=list)
+    """The comparator that makes each reset's pulse."""
+    shortest_pulse: float = np.inf
+    brief_gates: list[Node] = field(default_factory=list)
+    """The comparators that are off while the reset button is held. What they switch in may be stronger."""
+    helpers: list[Node] = field(default_factory=list)
+    """The timers and holds of the resets, which are fast but need no fine time steps."""
     notes: list[str] = field(default_factory=list)
     _known: dict[object, Node] = field(default_factory=dict)
 
@@ -125,12 +134,20 @@ class Patch:
         self.nodes.append(node)
         return node
 
+    @cached_property
+    def reset(self) -> Node:
+        """The signal that is high while the reset button is held."""
+        return self.add("reset", "reset", np.zeros(1))
+
     def fresh_name(self, stem: str) -> str:
         taken = {node.name for node in self.nodes}
         return next(name for k in range(1, len(taken) + 2) if (name := f"{stem}{k}") not in taken)
 
     def count(self, *kinds: Kind) -> int:
         return sum(node.kind in kinds for node in self.nodes)
+
+    def share_of_time(self, holds: NDArray[np.bool]) -> float:
+        return float(np.average(np.broadcast_to(holds, self.time.shape), weights=np.gradient(self.time)))
 
     def is_multiplied(self, node: Node) -> bool:
         return any(node in other.factors for other in self.nodes)
@@ -142,6 +159,13 @@ class Patch:
             return node, weight
         unit, weight = self._normalised(total)
         return self._shared("sum", "s", unit, unit.values, term), weight
+
+    def amplified(self, node: Node) -> Node:
+        """Add a copy of a node, which can have a scale of its own, right after it."""
+        louder = self._shared("sum", "s", Linear.of(node), node.values, node.term)
+        self.nodes.remove(louder)
+        self.nodes.insert(self.nodes.index(node) + 1, louder)
+        return louder
 
     def multiply(self, first: Linear, second: Linear, term: str) -> Linear:
         (first, a), (second, b) = _split(first), _split(second)
@@ -173,10 +197,10 @@ class Patch:
         node = self._shared("quotient", "q", unit, unit.values / np.abs(divisor.values), term, divisor)
         return Linear.of(node) * (above / below * np.sign(divisor.values[0]))
 
-    def rectify(self, total: Linear, term: str) -> Linear:
-        """Add max(total, 0). The smaller half is the one that passes the diodes."""
+    def rectify(self, total: Linear, term: str, *, may_flip: bool = True) -> Linear:
+        """Add max(total, 0). If it `may_flip`, the smaller half is the one that passes the diodes."""
         unit, weight = self._normalised(total)
-        flipped = unit.values.max() > -1.2 * unit.values.min()
+        flipped = unit.values.max() > -1.2 * unit.values.min() if may_flip else weight < 0
         unit, weight = (unit * -1.0, -weight) if flipped else (unit, weight)
         half = Linear.of(self._shared("rectifier", "h", unit, np.maximum(unit.values, 0), term))
         return (half if weight > 0 else half - unit) * abs(weight)
@@ -199,6 +223,12 @@ class Patch:
         """Return a comparator, and whether it is on (not off) while total > 0."""
         unit, weight = self._normalised(total)
         return self._shared("comparator", "k", unit, np.where(unit.values > 0, 1.0, 0.0), term), weight > 0
+
+    def comparator(self, stem: str, total: Linear, term: str) -> Node:
+        """Add a comparator of its own that is on while total > 0."""
+        return self.add(
+            "comparator", self.fresh_name(stem), np.where(total.values > 0, 1.0, 0.0), total, term
+        )
 
     def gated(self, gate: Node, total: Linear, term: str) -> Linear:
         if any(inner for _, inner in total.terms):

@@ -2,51 +2,50 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import sympy
 from sympy import Expr, Symbol
 
 from spicegen.core.errors import shorten
+from spicegen.core.types import Array
 from spicegen.expressions.symbolic import TIME, substitute
 from spicegen.hardware.errors import UnbuildableError
+from spicegen.hardware.events import outside_refractory
 from spicegen.hardware.patching import logarithms
+from spicegen.hardware.patching.bounds import add_limiter
 from spicegen.hardware.patching.calibration import calibrated
 from spicegen.hardware.patching.latches import Latching, find_latches
-from spicegen.hardware.patching.lowering import Lowering, turning_part
-from spicegen.hardware.patching.patch import Linear, Patch, Phase
+from spicegen.hardware.patching.lowering import Lowering, quoted, turning_part
+from spicegen.hardware.patching.patch import Linear, Node, Patch, Phase
+from spicegen.hardware.patching.resets import Timing, add_reset
 from spicegen.hardware.patching.sigmoids import with_sigmoids_as_tanh
 from spicegen.hardware.rounding import coarse_down, significant
 from spicegen.ode.model import Model
-from spicegen.ode.schedule import jump_times
 from spicegen.signals.trajectory import Trajectory
 
 _WIDEST_FITTED_ANGLE = 2.5 * math.pi
 _MOST_EXPANDED_TERMS = 60
 
 
-def require_no_jumps(model: Model) -> None:
-    if any(time < model.stop for time in jump_times(model)):
-        raise UnbuildableError(
-            f"{shorten(model.name)}: its state jumps at {min(jump_times(model)):g}, which an integrator "
-            "cannot do. Stop before then, or start from the state that follows."
-        )
-
-
-def synthesise(model: Model, reference: Trajectory) -> Patch:
-    rates = {Symbol(s): substitute(rate, model.parameters) for s, rate in model.equations.items()}
+def synthesise(model: Model, reference: Trajectory, timings: Sequence[Timing] = ()) -> Patch:
+    rates = {
+        Symbol(state): substitute(outside_refractory(model, rate), model.parameters)
+        for state, rate in model.equations.items()
+        if state not in model.timers
+    }
     rates = {state: with_sigmoids_as_tanh(rate) for state, rate in rates.items()}
     latching = calibrated(find_latches(model, rates, reference), model, rates, reference)
     patches, refusals = [], []
     for form in (lambda rate: rate, _expanded, lambda rate: _factored(_expanded(rate))):
         try:
-            patches.append(_patch(model, rates, reference, latching, form))
+            patches.append(_patch(model, rates, reference, latching, timings, form))
         except UnbuildableError as error:
             refusals.append(error)
     if not patches:
         raise refusals[0]
-    return min(patches, key=lambda patch: (patch.count("product", "quotient"), len(patch.nodes)))
+    return min(patches, key=lambda patch: (patch.count("product", "quotient", "tanh"), len(patch.nodes)))
 
 
 def _patch(
@@ -54,20 +53,28 @@ def _patch(
     rates: Mapping[Symbol, Expr],
     reference: Trajectory,
     latching: Latching,
+    timings: Sequence[Timing],
     form: Callable[[Expr], Expr],
 ) -> Patch:
     patch, run = Patch(reference.time), {Symbol(state): reference[state] for state in model.states}
     rates = {state: form(rate) for state, rate in rates.items() if state not in latching.latches}
     lower = Lowering(patch, rates, run)
-    phases = _find_phases(model, rates, lower)
+    # A reset or a bound acts on a state's own voltage.
+    plain = {Symbol(name) for timing in timings for name in timing.event.states} | set(latching.limited)
+    plain |= {symbol for timing in timings for f in timing.event.formulas for symbol in f.free_symbols}
+    phases = {
+        state: angle for state, angle in _find_phases(model, rates, lower).items() if state not in plain
+    }
     logarithmic = {}
-    for state in rates:
+    for state in [state for state in rates if state not in plain]:
         if not lower.turning and (factored := logarithms.with_state_factored_out(state, run[state], rates)):
             rates, logarithmic[state] = factored
     integrators = {}
     for state in rates:
         if state not in phases and state not in logarithmic:
             centre = latching.centres.get(state, _centre(float(run[state].min()), float(run[state].max())))
+            if any(timing.event.guard.has(state) for timing in timings):
+                centre = _resting_level(reference.time, run[state]) or centre
             name = f"({state} {'−' if centre > 0 else '+'} {abs(centre):g})" if centre else state.name
             integrators[state] = node = patch.add("integrator", name, run[state] - centre, term=state.name)
             patch.states[state.name], lower.known[state] = (node, centre), Linear.of(node) + Linear.of(centre)
@@ -85,9 +92,33 @@ def _patch(
                 integrators[state].inputs = latching.lowered(rate, lower)
     except UnbuildableError as error:
         raise UnbuildableError(f"{shorten(model.name)}, equation {state}: {error}.") from None
+    try:
+        _add_switching(lower, model, latching, timings, integrators)
+    except UnbuildableError as error:
+        raise UnbuildableError(f"{shorten(model.name)}, reset: {error}.") from None
     patch.states = {state: patch.states[state] for state in model.states if state in patch.states}
     patch.prune()
     return patch
+
+
+def _add_switching(
+    lower: Lowering,
+    model: Model,
+    latching: Latching,
+    timings: Sequence[Timing],
+    integrators: dict[Symbol, Node],
+) -> None:
+    for name, low, high in zip(model.states, *model.bound_values(), strict=True):
+        if Symbol(name) in latching.limited:
+            node, centre = lower.patch.states[name]
+            add_limiter(lower.patch, node, low - centre, high - centre)
+    for timing in timings:
+        if turning := [a for a in lower.turning if a.has(*map(Symbol, timing.event.states))]:
+            raise UnbuildableError(
+                f"it moves the angle {quoted(turning[0])}, whose oscillator cannot jump. Let the angle turn "
+                "on instead, or keep it within one turn"
+            )
+        add_reset(lower, model, timing, integrators)
 
 
 def _find_phases(model: Model, rates: Mapping[Symbol, Expr], lower: Lowering) -> dict[Symbol, Expr]:
@@ -116,6 +147,19 @@ def _centre(low: float, high: float) -> float:
         return 0.0
     grid = coarse_down((high - low) / 2)
     return significant(round((low + high) / 2 / grid) * grid, 12)
+
+
+def _resting_level(time: Array, values: Array) -> float:
+    """Choose a round offset for a state that spikes from a level far from zero; 0 if it does not.
+
+    Counted from there, the terms of a rate such as 0.04·v² + 5·v + 140 no longer cancel each other.
+    """
+    usual = np.quantile(values, 0.5, weights=np.gradient(time), method="inverted_cdf")
+    span = float(np.ptp(values))
+    if not 0 < span < 2 * abs(usual):
+        return 0.0
+    grid = coarse_down(span / 20)
+    return significant(round(usual / grid) * grid, 12)
 
 
 def _expanded(rate: Expr) -> Expr:

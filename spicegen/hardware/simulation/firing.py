@@ -1,12 +1,14 @@
 """Compares a board's firing pattern with its model's, loosely enough for real parts."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from spicegen.analysis.firing import firing_pattern
 from spicegen.analysis.recurrence import Cycles
+from spicegen.core.errors import SimulationError
 from spicegen.hardware.board import Board
 from spicegen.hardware.drives import Waveform
 from spicegen.ode.solve import solve
@@ -83,9 +85,10 @@ def expected_firing(board: Board) -> tuple[Firing, float]:
     if board.valid_until is not None or any(isinstance(each.drive, Waveform) for each in board.generators):
         return firing, stop
     if not firing.period and 0 < firing.cycles < _CYCLES_FOR_CHAOS:
-        stop *= min(_MOST_EXTENSION, np.ceil(2 * _CYCLES_FOR_CHAOS / firing.cycles) / 2)
-        run = solve(model.with_values(stop=stop), tolerance=1e-8)
-        firing = firing_of(board, run)
+        longer = stop * min(_MOST_EXTENSION, np.ceil(2 * _CYCLES_FOR_CHAOS / firing.cycles) / 2)
+        with suppress(SimulationError):  # The model need not have a solution beyond its stop.
+            run = board.as_built(solve(model.with_values(stop=longer), method="compiled", tolerance=1e-8))
+            firing, stop = firing_of(board, run), longer
     while firing.period:
         shorter = firing_of(board, run.between(0, stop / 2))
         if shorter.period != firing.period or shorter.cycles < max(_CYCLES_FOR_PERIOD, 5 * firing.period):

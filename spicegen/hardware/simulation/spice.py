@@ -9,6 +9,7 @@ from spicegen.hardware.board import UNITS, Adjustment, Board, Generator, Part, T
 from spicegen.hardware.chips import (
     AD633,
     COMPARATOR_OFFSET,
+    GROUND,
     NEGATIVE,
     OTA_BASE_SPREAD,
     OTA_CURRENT_ERROR,
@@ -117,8 +118,9 @@ def netlist(board: Board, build: Build, *, stop: float | None = None, step: floa
             lines += ["", *comment(stage.title.replace("±", "+/-")), *cards]
     lines += ["", "* The bench", *_supplies(board, build)]
     lines += [f"V{source.ref} {source.net} 0 {_waveform(source, seconds)}" for source in board.generators]
+    lines += _step_limiters(board, build)
     lines += ["", "* The chips", *_models(board, build, board.parts, longest)]
-    latched = [net for net, _, _ in board.latches.values() if net]
+    latched = [net for net, _, _ in board.latches.values() if net] + [shot.net for shot in board.resets]
     saved = sorted({*board.limits, *latched, *(probe.net for probe in board.probes.values())})
     lines.append("")
     if not build.ideal:  # A first guess, without which the search for the initial state can go astray.
@@ -149,6 +151,17 @@ def adjustment_netlist(board: Board, build: Build, step: Adjustment, level: floa
     lines += _models(board, build, parts, 1.0)
     limits = _VENDOR_TOLERANCES if build.vendors else "reltol=1e-5"
     return "\n".join([*lines, f".options method=gear {limits}", ".tran 0.02 1", ".end"])
+
+
+def _step_limiters(board: Board, build: Build) -> list[str]:
+    """Make ngspice approach each threshold in ever shorter steps. A long one can flip a latch too soon."""
+    switched = {net for part in board.parts if part.kind == "switch" for net in part.nets[1:]} - {GROUND}
+    lines, volts = [], 1e-3 if build.ideal else 2e-2
+    for part in board.parts if board.resets else ():
+        if part.kind == "comparator" and part.in_signal_path and not switched & set(part.nets[:2]):
+            node, excess = f"near_{part.name}", f"V({part.nets[0]})-V({part.nets[1]})"
+            lines += [f"B{node} {node} 0 V=20+asinh(({excess})/{volts:g})", f"C{node} {node} 0 1e-6"]
+    return ["* These only shorten the time step near each threshold.", *lines] if lines else []
 
 
 def _supplies(board: Board, build: Build) -> list[str]:

@@ -224,7 +224,11 @@ class StageBuilder:
                     "switch": (GROUND,) * 3,
                     "comparator": (NEGATIVE, GROUND, output),
                 }
-                self.add(kind, tied.get(kind, (GROUND, GROUND, output, GROUND)), "spare", signal=False)
+                if kind == "ota":
+                    self.add(kind, (GROUND, GROUND, self.net("spare"), output), "spare", signal=False)
+                    self.resistor(output, GROUND, 1e4, "holds a spare output", signal=False)
+                else:
+                    self.add(kind, tied[kind], "spare", signal=False)
                 self.finish("Spare, tied off")
         chips = dict.fromkeys(part.ref for stage in self.stages for part in stage.parts if part.kind in CHIPS)
         self.add("power", (POSITIVE, GROUND, NEGATIVE), "supply", signal=False)

@@ -20,9 +20,9 @@ Gain = Callable[[dict[str, float]], float]
 
 
 def board_equations(wiring: Wiring, parts: Sequence[Part]) -> BoardEquations | None:
-    """Return the equations, or None if the board has latches or an arbitrary waveform."""
+    """Return the equations, or None if the board has latches, resets or an arbitrary waveform."""
     patch = wiring.patch
-    if patch.latches or any(isinstance(node.drive, Waveform) for node in patch.nodes):
+    if patch.latches or patch.pulses or any(isinstance(node.drive, Waveform) for node in patch.nodes):
         return None
     if len({"constant", *(node.name for node in patch.nodes)}) <= len(patch.nodes):
         return None  # Parts are found by their roles, which such names would confuse.

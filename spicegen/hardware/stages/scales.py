@@ -6,11 +6,11 @@ from itertools import product
 
 import numpy as np
 
-from spicegen.core.quantities import round_down
+from spicegen.core.quantities import format_quantity, round_down
 from spicegen.hardware.chips import AD633, Hardware
 from spicegen.hardware.drives import Sine
-from spicegen.hardware.errors import UnbuildableError
-from spicegen.hardware.patching.patch import Node, Patch
+from spicegen.hardware.errors import RangeError, UnbuildableError
+from spicegen.hardware.patching.patch import Linear, Node, Patch
 from spicegen.hardware.rounding import coarse_down, significant
 
 HEADROOM = 0.85
@@ -18,8 +18,12 @@ _GENERATOR_VOLTS = 5.0
 _HIGHEST_GAIN = 100.0
 _FASTEST_RATE = 2e4  # Per second. A 3 MHz op-amp then errs by a tenth of a percent.
 _FASTEST_SWITCHED_RATE = 1e4  # A comparator or an antilog amplifier needs microseconds.
+_SHORTEST_PULSE = 6e-5  # Seconds. The comparators lengthen it by one or two microseconds.
+_LONGEST_RUN = 1800.0  # Seconds.
 _HIGHEST_DRIVE_HERTZ = 2500.0
 _EXHAUSTIVE = 10
+_STEEPEST_TANH = 8.0  # Its argument for one volt.
+_FADED = 0.1  # Of the swing.
 
 
 @dataclass(frozen=True)
@@ -40,12 +44,37 @@ class Scales:
 def choose_scales(patch: Patch, hardware: Hardware, seconds: float | None) -> Scales:
     sizes: dict[Node, float] = {}
     for node in sorted(patch.nodes, key=lambda node: node.kind != "integrator"):
+        if node.kind == "product":
+            _amplify_factors(node, sizes, patch, hardware)
+        elif node.kind == "tanh":
+            _amplify_argument(node, sizes, patch, hardware)
         sizes[node] = _size(node, sizes, hardware)
     for node in patch.nodes:
         _require_above_offsets(node, sizes, patch)
     signs = _signs(patch)
     scales = Scales({node: sizes[node] * signs.get(node, 1) for node in patch.nodes}, 1.0, hardware.rails)
     return Scales(scales.volts, seconds or _seconds(patch, scales), hardware.rails)
+
+
+def _amplify_factors(node: Node, sizes: dict[Node, float], patch: Patch, hardware: Hardware) -> None:
+    """Put amplifiers into a chain of multipliers whose output would fade into the offsets."""
+    target = HEADROOM * hardware.signal_volts
+    if _size(node, sizes, hardware) * node.peak > _FADED * target:
+        return
+    for factor in dict.fromkeys(node.factors):
+        if factor.kind == "product" and 0 < sizes[factor] * factor.peak < target / 2:
+            louder = patch.amplified(factor)
+            sizes[louder] = _size(louder, sizes, hardware)
+            node.factors = tuple(louder if each is factor else each for each in node.factors)
+
+
+def _amplify_argument(node: Node, sizes: dict[Node, float], patch: Patch, hardware: Hardware) -> None:
+    """Put an amplifier before a tanh stage that is steeper than its input divider can make it."""
+    [((source, _), weight)] = node.inputs.terms.items()
+    assert source is not None
+    if weight / sizes[source] > _STEEPEST_TANH:
+        louder = patch.amplified(source)
+        sizes[louder], node.inputs = _size(louder, sizes, hardware), Linear.of(louder) * weight
 
 
 def _size(node: Node, sizes: dict[Node, float], hardware: Hardware) -> float:
@@ -68,7 +97,7 @@ def _size(node: Node, sizes: dict[Node, float], hardware: Hardware) -> float:
 
 def _require_above_offsets(node: Node, sizes: dict[Node, float], patch: Patch) -> None:
     if node.kind == "product" and 0 < (volts := node.peak * sizes[node]) < 2 * AD633.output_offset:
-        raise UnbuildableError(
+        raise RangeError(
             f"the range of {node.term} is too wide for the rails: with its factors at full swing it peaks at "
             f"{1e3 * volts:.2g} mV, within the multiplier's offset. Start nearer the steady motion, shorten "
             "the run, or choose values with smaller excursions."
@@ -83,8 +112,11 @@ def _require_above_offsets(node: Node, sizes: dict[Node, float], patch: Patch) -
     lasts = len(late) >= 8 and np.median(late[len(late) // 2 :]) > 0.5 * np.median(late[: len(late) // 2])
     if not (lasts and patch.is_multiplied(node)):
         return
-    if (volts := float(np.percentile(late, 90))) < 2 * AD633.output_offset:
-        raise UnbuildableError(
+    centre = next((centre for own, centre in patch.states.values() if own is node), 0.0)
+    # A slight ripple on a steady value may be lost too.
+    ripple = 0.01 * abs(node.values[-1] + centre) * sizes[node]
+    if ripple < (volts := float(np.percentile(late, 90))) < 2 * AD633.output_offset:
+        raise RangeError(
             f"the range of {node.term} is too wide for the rails: it reaches {node.peak:.3g}, so its lasting "
             f"swings of {volts / sizes[node]:.2g} would be {1e3 * volts:.2g} mV, within the chips' offsets. "
             "Start nearer the steady motion, shorten the run, or choose values with smaller excursions."
@@ -97,10 +129,26 @@ def _seconds(patch: Patch, scales: Scales) -> float:
     # An amplifier's delay grows with its gain.
     highest_gain = max([1.0, *(gains[node] for node in patch.nodes if node.kind == "sum")])
     fastest = min(fastest, _FASTEST_RATE * 10 / highest_gain)
-    least = [gains[node] / fastest for node in patch.nodes if node.kind == "integrator"]
+    least = [_SHORTEST_PULSE / patch.shortest_pulse]
+    for node in patch.nodes:
+        if node.kind == "integrator" and node not in patch.helpers:
+            pulsed = patch.brief_gates if patch.pulses else ()
+            steady = (gain for (_, gate), gain in scales.gains(node).items() if gate not in pulsed)
+            least.append(sum(map(abs, steady)) / fastest)
     sines = [node.drive for node in patch.nodes if isinstance(node.drive, Sine)]
     least += [sine.omega / (2 * math.pi * _HIGHEST_DRIVE_HERTZ) for sine in sines]
-    return significant(1 / round_down(1 / (max(least) or 1e-3)), 3)
+    seconds = significant(1 / round_down(1 / (max(least) or 1e-3)), 3)
+    if (run := seconds * float(patch.time[-1])) > _LONGEST_RUN:
+        quickest = max(
+            (n for n in patch.nodes if n.kind == "integrator" and n not in patch.helpers),
+            key=gains.__getitem__,
+        )
+        raise UnbuildableError(
+            f"the rates lie too far apart: for the op-amps to follow {quickest.term}, a unit of time must "
+            f"take {format_quantity(seconds, 's')}, and the run {run / 3600:.2g} hours. Shorten the run, or "
+            "replace so fast a state by the value at which it settles."
+        )
+    return seconds
 
 
 def _polarity(node: Node) -> float:

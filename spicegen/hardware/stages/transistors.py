@@ -30,9 +30,11 @@ def add_tanh(builder: StageBuilder, node: Node, scales: Scales, signal: str, net
     tap, other, bias, junction = (builder.net(f"{net}_{end}") for end in ("in", "ref", "bias", "sum"))
     stages, inverts = (len(builder.stages), len(builder.stages) + 1), per_volt * scales.volts[node] < 0
     builder.add("ota", (*((tap, other) if inverts else (other, tap)), bias, junction), role)
-    upper = LEAST_OHMS * (1 / (2 * THERMAL_VOLTS * abs(per_volt)) - 1)
+    ratio = 1 / (2 * THERMAL_VOLTS * abs(per_volt)) - 1
+    lower = builder.standard(1.2 * LEAST_OHMS / max(ratio, 0.3))
+    upper = lower * ratio
     first, slope = builder.adjustable(signal, tap, upper, _OTA_SLOPE_SPAN, f"slope of {node.name}")
-    builder.resistor(tap, GROUND, LEAST_OHMS, f"slope of {node.name}")
+    builder.resistor(tap, GROUND, lower, f"slope of {node.name}")
     builder.resistor(other, GROUND, LEAST_OHMS, "balances the bias currents", signal=False)
     across = scales.rails - chips.OTA_BIAS_DROP
     ohms = builder.resistor(GROUND, bias, builder.standard(across / _OTA_AMPERES), f"gain of {node.name}")

@@ -1,6 +1,7 @@
 """Turns a scaled patch into stages of real parts: one small circuit for each kind of node."""
 
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -133,8 +134,7 @@ class Wiring:
     def _integrator(self, node: Node, net: str) -> None:
         builder, seconds, what = self.builder, self.scales.seconds, f"d{node.name}/dt"
         inputs, junction = self._inputs(node, what), builder.net(f"{net}_sum")
-        # Latches are off during reset, so what they switch in may be stronger.
-        latched = {self.nets[latch] for latch, _, _ in self.patch.latches.values() if latch}
+        latched = {self.nets[gate] for gate in self.patch.brief_gates if gate in self.nets}
         total = sum(each.gain / (4 if each.control in latched else 1) for each in inputs)
         largest = seconds / (_LEAST_INPUT_OHMS * total) if total else LARGEST_CERAMIC
         if not _CAPACITORS[0] <= largest <= 1e3 * _CAPACITORS[1]:
@@ -150,6 +150,7 @@ class Wiring:
         trimmed = self._is_weak(node) and self.patch.is_multiplied(node)
         # A logarithm adds up every steady error, and its antilog magnifies the sum.
         trimmed |= any(state.kind == "exp" for state, _ in self.patch.states.values())
+        trimmed |= self._offset_shifts_resets(node, seconds / farads)
         zero, trimmer, ratio = (
             builder.trimmer(f"nulls the offset in {what}") if trimmed else (GROUND, "", 0.0)
         )
@@ -167,6 +168,15 @@ class Wiring:
             builder.feed(rail, held, self.scales.rails / abs(current), role, signal=False)
         self.points[node] = builder.probe(net, _net_name(node))
         builder.finish(self._title(node, f"{what} = {node.inputs}"))
+
+    def _offset_shifts_resets(self, node: Node, unit_ohms: float) -> bool:
+        """Whether an op-amp's offset rivals the slow rate of a state that is scaled for its spikes."""
+        patch, gains = self.patch, self.scales.gains(node)
+        if not patch.pulses or node in patch.helpers:
+            return False
+        steady = [abs(gain) for (_, gate), gain in gains.items() if gate not in patch.brief_gates]
+        drift = self.builder.hardware.opamp.offset * sum(max(gain, unit_ohms / MOST_OHMS) for gain in steady)
+        return patch.share_of_time(0.01 * np.abs(node.inputs.values * self.scales.volts[node]) < drift) > 0.5
 
     def _summing(self, node: Node, returned: str, output: str, factor: float = -1.0) -> str:
         """Add an op-amp that drives `output` until `returned` is the sum of the node's inputs."""
@@ -205,8 +215,16 @@ class Wiring:
             role, ohms = f"hysteresis of {node.name}", unit_ohms / sum(each.gain for each in inputs)
             if not direct:
                 ohms = builder.resistor(zero, GROUND, 1e4, role, signal=False).value
-            with builder.real_only():
-                builder.feed(net, plus, ohms * self.scales.rails / chips.HYSTERESIS_VOLTS, role, signal=False)
+            # A state that slides along the threshold needs it with any chips, or they would switch endlessly.
+            slides = (
+                self.patch.share_of_time(np.abs(node.inputs.values) < 1e-6 * np.ptp(node.inputs.values))
+                > 1e-3
+            )
+            volts = chips.HYSTERESIS_VOLTS / (2 if slides else 1)
+            with nullcontext() if slides else builder.real_only():
+                builder.feed(net, plus, ohms * self.scales.rails / volts, role, signal=False)
+        if node in self.patch.pulses:
+            self.points[node] = builder.probe(net, f"{node.name}, for triggering on each reset")
         builder.finish(f"{node.name} is high while {node.inputs} > 0")
 
     def _product(self, node: Node, net: str) -> None:
@@ -245,8 +263,7 @@ class Wiring:
         ]
 
     def _is_weak(self, node: Node) -> bool:
-        small = np.abs(node.values * self.scales.volts[node]) < _WEAK_VOLTS
-        return bool(np.average(small, weights=np.gradient(self.patch.time)) > 0.4)
+        return self.patch.share_of_time(np.abs(node.values * self.scales.volts[node]) < _WEAK_VOLTS) > 0.4
 
     def _generator(self, node: Node, net: str) -> None:
         assert node.drive is not None
