@@ -73,7 +73,7 @@ def test_antilogs_trim_removes_opposite_offsets_and_mismatch():
 
 @pytest.mark.parametrize("sign", ["", "-"])
 def test_comparator_switches_later_than_its_threshold_both_ways(sign):
-    board = design_board(oscillator(f"-x + step({sign}y)", 9, x=2))
+    board = design_board(oscillator(f"-x + step({sign}y)", 9, x=6))
     [comparator] = named(board, "comparator", "compares")
     # The op-amp of y gives way to a slow triangle of ±20 mV.
     triangle = "Vy y 0 PWL(0 -0.02 0.01 0.02 0.02 -0.02)\nVsum y_sum 0 0"

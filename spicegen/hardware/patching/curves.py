@@ -50,7 +50,7 @@ class _Target:
         columns = np.column_stack([np.ones_like(self.points), *(each(self.points) for each in segments)])
         matrix = np.vstack((columns * self.weights[:, None], _RIDGE * np.eye(len(segments) + 1)[1:]))
         wanted = np.append(self.values * self.weights, np.zeros(len(segments)))
-        weights = np.linalg.lstsq(matrix, wanted)[0]
+        weights = np.asarray(np.linalg.lstsq(matrix, wanted)[0], float)
         return weights, matrix @ weights - wanted
 
     def error(self, segments: Sequence[_Segment]) -> float:

@@ -96,11 +96,11 @@ def ideal_models(hardware: Hardware, seconds: float) -> dict[str, str]:
     """Return ideal chip models by kind of part. `seconds` is a time that is negligible on this board."""
     name, rails = hardware.opamp.package.name, f"{hardware.rails:g}"
     # Without any limit, a steep term would give the reset a second operating point, far outside the rails.
-    product = f"min(max(V(x1,x2)*V(y1,y2)/{AD633.scale:g}+V(z),-{rails}),{rails})"
+    product = f"min(max(V(x1,x2)*V(y1,y2)/{AD633.scale:g}+V(z),-{{most}}),{{most}})"
     return {
         "opamp": f".subckt {name} p n vp vn out\nE1 out 0 p n 1e7\n.ends",
         "comparator": _comparator(0.0, seconds, 0.0),
-        "multiplier": f".subckt AD633 x1 x2 y1 y2 vn z w vp\nB1 w 0 V={product}\n.ends",
+        "multiplier": f".subckt AD633 x1 x2 y1 y2 vn z w vp most={rails}\nB1 w 0 V={product}\n.ends",
         "switch": _switch(1e-3, seconds),
         "button": _BUTTON.format(release=seconds),
         "ota": _ota(real=False),

@@ -230,8 +230,8 @@ def _cards(board: Board, build: Build, part: Part) -> list[str]:
 
 
 def _parameters(board: Board, build: Build, part: Part) -> list[str]:
-    if build.ideal:
-        return []
+    if build.ideal:  # A limit would open a divider's loop.
+        return ["most=1e30"] * (part.kind == "multiplier" and bool(part.gains))
     errors = chip_errors(board, build, part)
     for trim in board.trims:
         if trim.chip == part.name:  # The trimmer is set against the typical offset, and this much is left.
