@@ -62,9 +62,9 @@ def calibrated(
     shift = _root(lambda shift: float(errors(shift).max() + errors(shift).min()) / 2)
     if not is_regular and (worst := np.abs(errors(shift)).max()) > TOLERANCES[SPIKE_TIMES]:
         raise UnbuildableError(
-            f"{shorten(model.name)}: its spike interval changes during the run, and latches with fixed levels "
-            f"miss it by {worst:.1%} at best, where {TOLERANCES[SPIKE_TIMES]:.1%} is allowed. Make the slow "
-            "states parameters, and design a board for each stage of the run."
+            f"{shorten(model.name)}: its spike interval changes during the run, and latches with fixed "
+            f"levels miss it by {worst:.1%} at best, where {TOLERANCES[SPIKE_TIMES]:.1%} is allowed. Make "
+            "the slow states parameters, and design a board for each stage of the run."
         )
     moved = replace(latch, levels=(on, significant(off + shift * span, 4)))
     return replace(latching, latches=latching.latches | {last: moved})
