@@ -132,7 +132,7 @@ def pairs(text: str) -> Iterator[tuple[str, str]]:
 
 def _options(line: Line) -> Iterator[Declared]:
     """Yield the options. XPPAUT skips one with a blank too many or too few, which gets its own kind."""
-    obeyed = set(re.split(r"[\s,]+", line.text)[1:])
+    obeyed = set() if line.is_indented else set(re.split(r"[\s,]+", line.text)[1:])
     for name, value in pairs(line.text[1:]):
         if value:
             yield Declared("option" if f"{name}={value}" in obeyed else "skipped option", name, value, line)

@@ -33,6 +33,7 @@ class Line:
     """How many statements its array makes."""
     own_range: bool = False
     """Whether it has a range of its own, as in u[1..6], rather than that of a block."""
+    is_indented: bool = False
     attached: str | None = None
     """The text of a table's file."""
 
@@ -152,10 +153,10 @@ class _Source:
     def lines_of(self, text: str, name: str, depth: int) -> Iterator[Line]:
         rows = enumerate(text.translate(_TYPOGRAPHY).split("\n"), 1)
         for number, row in rows:
-            line = Line(f"{shorten(name)}, line {number}", "", self.notes)
+            line = Line(f"{shorten(name)}, line {number}", "", self.notes, is_indented=row[:1].isspace())
             is_title = number == 1 and not depth and row.startswith("#")  # XPPAUT does not continue it.
             row = row.strip() if is_title else _continued(line, row, rows)
-            if include := _INCLUDE.match(row):
+            if not line.is_indented and (include := _INCLUDE.match(row)):
                 with line.blamed():
                     limits.NESTING.check(depth + 1, "See that no file includes itself")
                     included = self.beside(include[1])

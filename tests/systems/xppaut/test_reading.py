@@ -94,6 +94,7 @@ def test_what_is_huge_is_refused_at_once(ode, text):
         ("x1'=1 ¦ x[1](0)=2", "line 2: this initial condition is obeyed"),
         ("x'=1 ¦ y'=0 ¦ global 0 t {y=x}", "line 3: this is worked out from the file's initial conditions"),
         ("x'=1 ¦ x(0) = -2", "line 2: this sign is obeyed, though XPPAUT starts from 0"),
+        ("x'=1 ¦  @ total=3", "line 2: total is obeyed, though XPPAUT skips it"),
         ("x'=x*not(x)", 'line 1: XPPAUT misreads "not"'),
     ],
 )
