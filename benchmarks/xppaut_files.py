@@ -6,6 +6,7 @@ It needs the program xppaut, and Linux or macOS. docs/xppaut.md gives the rule, 
 """
 
 import argparse
+import math
 import multiprocessing
 import re
 import resource
@@ -52,6 +53,10 @@ def option(text, name, default):
     return float(values[-1]) if values else default
 
 
+def limit_cpu(seconds):
+    resource.setrlimit(resource.RLIMIT_CPU, (math.ceil(seconds),) * 2)
+
+
 def before_end(text):
     return re.split(r"(?im)^[ \t]*d\w*[ \t]*$", text)[0]
 
@@ -77,9 +82,14 @@ def run_xppaut(path, text, settings, seconds):
         )
         quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         try:
-            subprocess.run(["xppaut", "model.ode", "-silent"], cwd=folder, timeout=10 * seconds, **quiet)
+            subprocess.run(
+                ["xppaut", "model.ode", "-silent"],
+                cwd=folder,
+                preexec_fn=lambda: limit_cpu(seconds / 10),
+                **quiet,
+            )
             return np.loadtxt(Path(folder, "output.dat"), ndmin=2).T
-        except (subprocess.TimeoutExpired, OSError, ValueError):
+        except (OSError, ValueError):
             return None
 
 
@@ -166,7 +176,7 @@ def compare(path, text, seconds):
 
 
 def report(path, text, seconds, pipe):
-    resource.setrlimit(resource.RLIMIT_CPU, (seconds, seconds))
+    limit_cpu(seconds)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         verdict, details = compare(path, text, seconds)
@@ -178,7 +188,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="*", help="the files' names, without .ode")
-    parser.add_argument("--seconds", type=int, default=120, help="the most CPU time for one run")
+    parser.add_argument(
+        "--seconds", type=int, default=120, help="CPU time for a file; a run of xppaut gets a tenth"
+    )
     arguments = parser.parse_args()
     spicegen.run("fhn-neuron", engine="ode", stop=1)  # Each file's process inherits the imports.
     counts, context = Counter(), multiprocessing.get_context("fork")
