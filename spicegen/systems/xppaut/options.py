@@ -31,7 +31,7 @@ def options_of(found: Declarations) -> Options:
         if entry.kind == "skipped option" and key in vars(options):
             entry.line.note(
                 f"{shorten(entry.name)} is obeyed, though XPPAUT skips it. "
-                f"Write it as @ {shorten(entry.name)}={shorten(entry.text)}, unindented, with just that blank."
+                f"Write it as @ {shorten(entry.name)}={shorten(entry.text)}, unindented and with one blank."
             )
         if key == "fold":
             options.fold += (entry,)

@@ -189,6 +189,11 @@ def test_the_spikes_of_izhikevichs_neuron(root):
     assert run.final["v"] == pytest.approx(-60.5411, abs=1e-4)
 
 
+@pytest.mark.parametrize("name", ["izhikevich", "delayed_ring"])
+def test_an_example_passes_its_check(root, name):
+    sg.assert_agrees(root / "examples" / f"{name}.ode", stop=30)
+
+
 @pytest.mark.parametrize("count", [3, 301])
 @pytest.mark.parametrize("mark", ["", "i"])
 def test_a_table_from_a_file(ode, count, mark):
