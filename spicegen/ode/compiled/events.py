@@ -68,6 +68,8 @@ class Events:
                 )
         for symbol, value in changes.items():
             work[self.places[symbol]] = now.choose(value, work[self.places[symbol]])
+        for k in map(self.model.states.index, targets):  # The new value may be gone within one step.
+            work[at.row(k, at.SIZE)] = work[at.row(k, at.SIZE)].at_least(abs(work[at.row(k)]))
         work[at.JUMPED] = now.choose(1, work[at.JUMPED])
 
     def _jump(self, work: Rows) -> Vector:
