@@ -149,7 +149,7 @@ class SystemSubject(Subject):
     """Signals are the model's states and outputs, in its units."""
 
     def __init__(self, system: System, deadline: float = math.inf) -> None:
-        system.model.require_smooth("an operating point, or a DC or AC analysis,")
+        system.model.require_smooth("a DC or AC analysis")
         self.system, self.label, self.deadline = system, system.label, deadline
         self._equations = Equations(system.model, (*system.model.states, *system.model.outputs))
 

@@ -36,6 +36,9 @@ class IntegratorSystem(System):
 
     def fitted(self, model: Model, sizes: Mapping[str, float]) -> System:
         """Also bring each state's node near 1 V, if a volt to a unit would leave it far from that."""
+        if idle := {name: 1.0 for reset in model.resets for name in reset.states if sizes[name] == 0}:
+            model = model.with_values()  # Their nodes hold rounding, which must not count as their range.
+            model.scales = idle | model.scales
         system, decades = (
             super().fitted(model, sizes),
             {n: math.log10(size) for n, size in sizes.items() if size > 1e-200},

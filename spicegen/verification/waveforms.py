@@ -23,7 +23,7 @@ from spicegen.signals.pieces import Pieces
 from spicegen.signals.trajectory import Trajectory
 from spicegen.verification.agreement import UNBOUNDED, WAVEFORM, Agreement, overall
 from spicegen.verification.distance import activity, allow_for_timing, interpolated
-from spicegen.verification.resets import is_clear
+from spicegen.verification.resets import before_resets
 
 WINDOW_IN_TIME_SCALES = 7.5
 _MOST_CROSSINGS = 8  # Of a range, in one window. A burst in a quiet run gets windows of its own.
@@ -109,6 +109,8 @@ class _Windows:
         if len(time) < 2:
             return Agreement(WAVEFORM, 0.0, self.tolerance, model.states[0], float(piece.time[0]))
         edges = self._edges(time, rows[:count])
+        if len(self.resets):
+            edges = before_resets(time, edges, self.resets, self.length / 10)
         spans = np.column_stack((time[edges[:-1]], time[edges[1:]]))
         starts = np.clip(rows[:count, edges[:-1]].T, *model.bound_values())
         if is_first:
@@ -119,7 +121,7 @@ class _Windows:
         own_time, own_rows = self._away_from_jumps(*own)
         scales = _error_scales(model, rows, edges, self.ranges)
         errors = self._errors((time, rows), expected, (own_time, own_rows), spans, scales)
-        covered = (own_time >= time[0]) & is_clear(own_time, self.resets, 3 * JUMP_MARGIN * self.length)
+        covered = own_time >= time[0]
         between = own_time[covered], own_rows[:, covered]
         on_lines = interpolated(between[0], time, rows)
         missed = self._errors(between, on_lines, (time, rows), spans, scales)

@@ -17,6 +17,7 @@ IZHIKEVICH = Model(
     stop=200,
     resets=Reset("v", "top", {"v": "c", "u": "u + d"}),
 )
+SHORT = IZHIKEVICH.with_values(stop=40)
 AUTAPSE = Model(
     "autapse",
     equations={"x": "x - x^3/3 - y + 0.5*(x(t - tau) - x)", "y": "0.08*(x + 0.7 - 0.8*y)"},
@@ -60,7 +61,7 @@ def test_a_history_reaches_the_circuit(tau, expected):
 
 @pytest.mark.parametrize(
     ("model", "name", "factor"),
-    [(IZHIKEVICH, "c=", 1.01), (IZHIKEVICH, "d=", 1.02), (IZHIKEVICH, "top=", 0.9), (AUTAPSE, "tau=", 1.01)],
+    [(SHORT, "c=", 1.01), (SHORT, "d=", 1.02), (SHORT, "top=", 0.9), (AUTAPSE, "tau=", 1.01)],
 )
 def test_a_wrong_reset_or_delay_fails_the_check(edited, model, name, factor):
     text = spicegen.make_netlist(model)
@@ -69,7 +70,7 @@ def test_a_wrong_reset_or_delay_fails_the_check(edited, model, name, factor):
 
 
 @pytest.mark.parametrize("dialect", ["ngspice", "ltspice", "pspice"])
-@pytest.mark.parametrize("model", [IZHIKEVICH.with_values(stop=40), AUTAPSE], ids=["reset", "delay"])
+@pytest.mark.parametrize("model", [SHORT, AUTAPSE], ids=["reset", "delay"])
 def test_each_dialect_passes_the_check(tmp_path, model, dialect):
     (tmp_path / "own.cir").write_text(spicegen.make_netlist(model, dialect=dialect))
     assert spicegen.check(model, netlist=tmp_path / "own.cir").passed
@@ -111,3 +112,27 @@ def test_a_reset_across_a_capacitor_has_no_equations():
     )
     with pytest.raises(InputError, match="reset of u_N would drive an infinite impulse"):
         spicegen.run(circuit, stop="40ms", engine="ode")
+
+
+@pytest.mark.parametrize(
+    ("rate", "start", "stop", "reset", "period"),
+    [
+        (
+            "(-0.04 - v)/0.01",
+            -0.07,
+            0.05,
+            Reset("v", -0.05, {"v": -0.07}, refractory=2e-3),
+            2e-3 + math.log(3) / 100,
+        ),
+        ("2e-6 - v", 0, 3, Reset("v", 1e-6, {"v": 0}), math.log(2)),
+        ("1.25 - sin(v)", 0, 25, Reset("v", "pi", {"v": "v - 2*pi"}), 2 * math.pi / 0.75),
+        ("v^2 + 1", -100, 7, Reset("v", 100, {"v": -100}), 2 * math.atan(100)),
+        ("exp(v)", 0, 2.5, Reset("v", 40, {"v": 0}), 1),
+        ("-v", 0, 3.2, Reset("mod(t, 1)", 0.5, {"v": "v + 1"}, direction="down"), 1),
+    ],
+    ids=["volts and seconds", "tiny", "phase", "quadratic", "exponential", "jumping signal"],
+)
+def test_a_circuit_fires_with_its_closed_form_period(rate, start, stop, reset, period):
+    run = spicegen.run(Model("neuron", equations={"v": rate}, start={"v": start}, stop=stop, resets=reset))
+    assert run.spike_times[-1] - run.spike_times[-2] == pytest.approx(period, rel=2e-4)
+    assert run.info["verification"]["passed"]

@@ -21,6 +21,9 @@ from spicegen.netlist.text import comment
 if TYPE_CHECKING:
     from spicegen.netlist.write.subcircuit import LawWriter
 
+BIAS = 1.3
+"""Volts added to each capacitor that a reset moves. No step could follow an empty one's sudden change."""
+_LATCH_BIAS = 1e4  # A signal may jump, and the latch's path matters little.
 _GAIN = 40  # Twenty time constants fit into the sampling, and into the writing.
 _TRIGGER_WIDTH = Rational(1, 10**5)
 _PRIORITY = 1000  # Of two resets that are due at once, the first stops the second before that has moved.
@@ -138,7 +141,9 @@ class ResetWriter:
             own.clock_node: own.is_set * (1 - own.clock) - 4 * _ramp(own.latch, 10, 5) * own.clock,
         }
         for node, rate in rates.items():
-            name = self.writer.integrator(node, self.time_scale, sympy.S.One)
+            name = self.writer.integrator(
+                node, self.time_scale, sympy.S.One, _LATCH_BIAS if node == own.latch_node else BIAS
+            )
             self.writer.source(name, "0", node, "I", rate * self.time_scale / self.duration)
 
     def _write_transfer(self, own: _Sequence, key: str, value: Expr) -> None:
@@ -147,7 +152,9 @@ class ResetWriter:
             node = writer.pool.claim(f"{stem}_{key}")
             held = writer.probe(f"v({node})")
             sampling = _GAIN * own.is_set * _ramp(own.clock, 48, 44) * (value - held)
-            writer.source(writer.integrator(node, self.duration, sympy.S.Zero), "0", node, "I", sampling)
+            writer.source(
+                writer.integrator(node, self.duration, sympy.S.Zero, BIAS), "0", node, "I", sampling
+            )
             value = held
         node, gain = writer.nodes[key], _GAIN * self.time_scale / self.duration
         is_writing = own.is_set * Minimum(_ramp(own.clock, 49, 53), _ramp(own.clock, 80, 76))

@@ -21,7 +21,7 @@ from spicegen.netlist.text import Names, card, comment, number
 from spicegen.netlist.write.dialects import Dialect
 from spicegen.netlist.write.dialects.base import RESERVED
 from spicegen.netlist.write.formulas import SpiceRenderer, faded, fold_constants, without_overflow
-from spicegen.netlist.write.resets import ResetWriter
+from spicegen.netlist.write.resets import BIAS, ResetWriter
 from spicegen.netlist.write.transient import STOP_SHARE
 
 PREFIX = "sg_"
@@ -31,7 +31,8 @@ OVERSHOOT = sympy.Rational(1, 100)
 _CAPTURE = sympy.Rational(1, 10**10)
 _RATE_PER_VOLT = 10**8  # Keeps the rounding in a rate below the tolerance of Newton's method.
 _PORT_GAIN = 10**10
-_BIAS = sympy.Rational(13, 10)  # Volts, at which no state is likely to rest.
+_STIFF = 1e20  # Siemens.
+_TIMER_MARGIN = sympy.Rational(1, 10**7)  # Volts. Rounding must not start a timer that is at 0.
 _GATE_EDGE = sympy.Rational(1, 10**5)
 
 
@@ -87,7 +88,7 @@ class LawWriter:
         self.constants: dict[Expr, Symbol] = {}
         self.gates: dict[Expr, Expr] = {}
         self.cards: list[str] = []
-        self.bias = ""
+        self.biases = {0.0: "0"}
         self.elements = Names()
 
     def subcircuit(self, name: str) -> Subcircuit:
@@ -175,7 +176,8 @@ class LawWriter:
         scales = {key: self.scale_of(key) for key in self.nodes}
         states = {}
         for key in self.nodes:
-            limited = clamp(voltages[key] * scales[key], *self._own(law.bounds.get(key, (None, None))))
+            voltage = voltages[key] - _TIMER_MARGIN * int(key in timers(law.rates))
+            limited = clamp(voltage * scales[key], *self._own(law.bounds.get(key, (None, None))))
             states[Symbol(key)] = clamp(limited, *self._own(law.guards.get(key, (None, None))))
         self.meanings |= states
         if self.terminals:
@@ -190,21 +192,21 @@ class LawWriter:
     def scale_of(self, key: str) -> Expr:
         return Symbol(self.scales[key]) if key in self.scales else sympy.S.One
 
-    def integrator(self, node: str, capacitance: Expr, start: Expr, is_reset: bool = True) -> str:
+    def integrator(self, node: str, capacitance: Expr, start: Expr, bias: float = 0.0) -> str:
         """Put a capacitor on a node, and return the name for its source.
 
-        If a reset may move the node, the capacitor ends on a bias. The error control would hold an empty one
-        to so small an error that no step could follow the sudden change.
+        Its other end is `bias` volts below ground. The error control is relative to the charge, so that sets
+        the least error that it will ask for.
         """
         name, initial = self.elements.claim(node), self.value(start)
-        if is_reset and not self.bias:
-            self.bias = self.pool.claim("bias")
-            self.cards.append(f"V{self.elements.claim(self.bias)} {self.bias} 0 DC {self.value(-_BIAS)}")
-        end, charged = (self.bias, self.value(start + _BIAS)) if is_reset else ("0", initial)
-        self.cards += [
-            f"C{name} {node} {end} {self.value(capacitance)} ic={charged}",
-            f"R{name} {node} 0 1e12",
-        ]
+        if bias not in self.biases:
+            end = self.biases[bias] = self.pool.claim("bias")
+            label = self.elements.claim(end)
+            # A voltage source's current would be all rounding at short steps, and never settle.
+            self.cards += [f"I{label} {end} 0 DC {number(bias * _STIFF)}", f"R{label} {end} 0 1"]
+            self.cards += [f"G{label} {end} 0 {end} 0 {number(_STIFF)}", f".ic v({end})={number(-bias)}"]
+        value, charged = self.value(capacitance), self.value(start + exact(bias))
+        self.cards += [f"C{name} {node} {self.biases[bias]} {value} ic={charged}", f"R{name} {node} 0 1e12"]
         self.cards.append(f".ic v({node})={initial}")
         return name
 
@@ -263,7 +265,7 @@ class LawWriter:
         if self.terminals:
             self.cards += comment(f"d({key})/dt = {to_text(self.law.rates[key])}")[:1]
         is_reset = any(key in reset.states for reset in self.law.resets)
-        name = self.integrator(node, time_scale, Symbol(self.starts[key]) / scale, is_reset)
+        name = self.integrator(node, time_scale, Symbol(self.starts[key]) / scale, BIAS * is_reset)
         if self.pins[key] != node:
             self.cards.append(f"E{name} {self.pins[key]} 0 {node} 0 {self.value(scale)}")
         charging = self.law.rates[key].xreplace(self.meanings) * time_scale / scale
