@@ -22,6 +22,11 @@ def check_size(expression: Expr) -> None:
     limits.EXPRESSION_SIZE.check(size, "Split it over several states")
 
 
+def term_count(*formulas: Expr) -> int:
+    """Count the nodes that the formulas would have with their shared parts written out."""
+    return _measure(sympy.Tuple(*formulas))[0] - 1
+
+
 def _measure(expression: Expr) -> tuple[int, int]:
     """The nodes and the depth that it would have with shared parts written out, without writing them out."""
 

@@ -1,9 +1,7 @@
 """Verifies a typed netlist's run: against its equations where they are quick to have, or else a finer run."""
 
 import time
-from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 from spicegen.core.errors import InputError, warn
 from spicegen.netlist.read import tree
@@ -27,6 +25,7 @@ def verified_typed_run(
     disagreement = None
     if verify and _is_small_and_plain(netlist):
         # These import SymPy, which a netlist of transistors is spared.
+        from spicegen.expressions.arithmetic import term_count
         from spicegen.systems.netlists import system_of_netlist
         from spicegen.verification.netlist_equations import compared_run
 
@@ -37,7 +36,7 @@ def verified_typed_run(
         if (
             system
             and len(system.model.states) <= _MOST_STATES
-            and _are_short(system.model.equations.values())
+            and term_count(*system.model.equations.values()) < _MOST_TERMS
         ):
             run, disagreement = compared_run(system, selection, runs.deadline - time.monotonic())
             if run:
@@ -48,15 +47,6 @@ def verified_typed_run(
         warn(f"{label}: {disagreement.warning_message}")
         return replace(run, info={**run.info, **disagreement.as_info()})
     return run
-
-
-def _are_short(equations: Iterable[Any]) -> bool:
-    waiting = list(equations)
-    for _ in range(_MOST_TERMS):
-        if not waiting:
-            return True
-        waiting += waiting.pop().args
-    return False
 
 
 def _formula_text(netlist: NetlistFile) -> int:

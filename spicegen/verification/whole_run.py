@@ -139,6 +139,11 @@ def _grows_exponentially(distances: Array, tolerance: float) -> bool:
     """Judge the mean distance in each oscillation: it rises tenfold twice, in few but several of them."""
     peaks = np.maximum.accumulate(distances)
     top = min(peaks[-1] / 2, _APART)
+    # Two close solutions show it over far more than that, however unevenly they part in the end.
+    first, second, third = np.searchsorted(peaks, top / np.array([1e6, 1e3, 1.0])).tolist()
+    shorter, longer = sorted((second - first, third - second))
+    if first > 0 and shorter >= _FEWEST_OSCILLATIONS and longer <= 3 * shorter:
+        return True
     low, middle, high = (int(np.searchsorted(peaks, top / factor)) + 1 for factor in (100, 10, 1))
     begins_right = low > 1 and peaks[0] < tolerance
     is_fast = min(math.sqrt(high / low), high / middle) ** _HIGHEST_ORDER < 10

@@ -167,3 +167,13 @@ def test_a_fixed_step_that_misplaces_the_resets_gets_a_warning():
 def test_a_wrong_reset_is_named(reset, message):
     with pytest.raises(InputError, match=message):
         Model("m", equations={"v": 1}, start={"v": 0}, stop=1, resets=reset)
+
+
+@pytest.mark.parametrize("stop", [300, 600, 1000])
+def test_chaos_with_resets_is_told_from_error(stop):
+    equations = {"v": "0.04*v^2 + 5*v + 140 - u - 99", "u": "0.2*(2*v - u)"}
+    reset = Reset("v", 30, {"v": -56, "u": "u - 16"})
+    model = Model("chaos", equations=equations, start={"v": -65, "u": -13}, stop=stop, resets=reset)
+    verification = spicegen.run(model, engine="ode").info["verification"]
+    assert verification["passed"]
+    assert verification["horizon"] > 100
