@@ -21,6 +21,12 @@ def test_a_model_file():
     assert (result.units, result.time_unit) == ({"u": "V"}, "s")
 
 
+def test_a_model_file_of_format_2():
+    result = spicegen.run(V1.with_name("v2") / "neuron.toml", engine="ode")
+    assert result.spike_times == pytest.approx(np.log(2) + np.arange(3) * (np.log(2) + 0.25))
+    assert result.final["area"] == pytest.approx(3**2 / 2 - 4 * 3)
+
+
 @pytest.mark.parametrize("suffix", ["csv", "npz", "raw"])
 def test_a_run(suffix):
     run = spicegen.load_run(V1 / f"run.{suffix}")
