@@ -111,12 +111,18 @@ def _of_script(path: Path, source: str) -> Iterator[Entry]:
         yield Entry(path.stem, spicegen.load_system(names[variable], stop=stop), source, variable)
 
 
+def _first_comment(source: str) -> str:
+    """An .ode file has no description but its opening comment."""
+    line = (ROOT / source).read_text("utf-8").partition("\n")[0] if source.endswith(".ode") else ""
+    return line.strip("#. ") if line.startswith("#") else ""
+
+
 def page() -> str:
     blocks = [OPENING]
     for heading, section in sections().items():
         blocks.append(f"## {heading}")
         for entry in section:
-            about = entry.system.description or entry.system.name
+            about = entry.system.description or _first_comment(entry.source) or entry.system.name
             blocks += [
                 f"### {entry.name}",
                 f"{about[0].upper()}{about[1:]}.",

@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 
 import sympy
 from sympy import Expr
 
 from spicegen.circuit.law import Law
+from spicegen.expressions.resets import Reset
 from spicegen.expressions.symbolic import (
     TIME,
     Absolute,
@@ -34,13 +35,7 @@ _MINUS, _THIN_SPACE = "<mo>−</mo>", '<mspace width="0.17em"></mspace>'
 
 def model_equations(model: Model) -> str:
     lines = _equations([(_rate_of(state), rate) for state, rate in model.equations.items()])
-    for reset in model.resets[:_MOST_EQUATIONS]:
-        way = "rises" if reset.direction == "up" else "falls"
-        signal, level = (f"<math>{_formula(each)}</math>" for each in (reset.signal, reset.level))
-        lines += f"<p>When {signal} {way} to {level}:</p>"
-        lines += _equations([(_name(state), value) for state, value in reset.states.items()], "←")
-    if len(model.resets) > _MOST_EQUATIONS:
-        lines += f"<p>… and {len(model.resets) - _MOST_EQUATIONS} more resets</p>"
+    lines += _resets(model.resets)
     if model.history:
         lines += "<p>Before <math><mi>t</mi><mo>=</mo><mn>0</mn></math>:</p>"
         lines += _equations([(_name(state), formula) for state, formula in model.history.items()])
@@ -51,7 +46,20 @@ def device_equations(law: Law) -> str:
     terminal = [
         (_name(name), side) for name, side in (("i", law.current), ("v", law.voltage)) if side is not None
     ]
-    return _equations([*terminal, *((_rate_of(state), rate) for state, rate in law.rates.items())])
+    rates = [(_rate_of(state), rate) for state, rate in law.rates.items()]
+    return _equations([*terminal, *rates]) + _resets(law.resets)
+
+
+def _resets(resets: Sequence[Reset]) -> str:
+    lines = ""
+    for reset in resets[:_MOST_EQUATIONS]:
+        way = "rises" if reset.direction == "up" else "falls"
+        signal, level = (f"<math>{_formula(each)}</math>" for each in (reset.signal, reset.level))
+        lines += f"<p>When {signal} {way} to {level}:</p>"
+        lines += _equations([(_name(state), value) for state, value in reset.states.items()], "←")
+    if len(resets) > _MOST_EQUATIONS:
+        lines += f"<p>… and {len(resets) - _MOST_EQUATIONS} more resets</p>"
+    return lines
 
 
 def _equations(rows: list[tuple[str, Expr]], relation: str = "=") -> str:

@@ -77,6 +77,7 @@ def schematic_of(circuit: Circuit) -> Schematic:
     for part in circuit:
         if isinstance(part, Device) and not part.definition.has_terminals:
             components += _integrators(part)
+            notes += [f"It {reset}" for reset in _resets(part)]
             notes.append("The equations as behavioural integrators, not a circuit of physical parts.")
             values = list(part.values.items())[:-1]
             notes.append(", ".join(f"{_GREEK.get(key, key)} = {quantity(value)}" for key, value in values))
@@ -107,6 +108,7 @@ def _component(part: Part) -> Component:
         values = list(_values(part).values())
         inputs = [f"{key} = {_formula(formula)}" for key, formula in part.controls.items()]
         note = _note(type(part).__name__, values[2:] + inputs)
+        note = "; ".join([note, *_resets(part)])
         return Component(part.name, device_symbol(type(part)), part.nodes, tuple(values[:2]), note)
     return _opaque(part)
 
@@ -153,6 +155,10 @@ def _integrators(block: Device) -> Iterator[Component]:
         value, note = (current, "") if len(current) <= 30 else (f"d{state}/dt", current)
         yield Component(f"B{state}", "controlled current", (GROUND, state), (value,), note, senses=(state,))
         yield Component(f"C{state}", "capacitor", (state, GROUND), (quantity(seconds, "F"),))
+
+
+def _resets(device: Device) -> list[str]:
+    return [f"resets {reset.describe(_formula, arrow='←')}" for reset in device.definition.resets]
 
 
 def _values(device: Device) -> dict[str, str]:

@@ -257,3 +257,10 @@ def test_refusals(tmp_path):
     with pytest.raises(spicegen.InputError, match="for a netlist file"):
         draw("fhn-neuron", subcircuit="x")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_reset_is_written_below_the_drawing(tmp_path):
+    reset = spicegen.Reset("v", 7, {"v": 5})
+    neuron = spicegen.Model("lif", equations={"v": "9 - v"}, start={"v": 0}, stop=1, resets=reset)
+    draw(neuron, tmp_path / "lif.svg")
+    assert "when v rises to 7: v ← 5" in (tmp_path / "lif.svg").read_text("utf-8")
