@@ -9,6 +9,7 @@ import sympy
 from sympy import Expr
 
 from spicegen.circuit.law import Law
+from spicegen.expressions.arithmetic import term_count
 from spicegen.expressions.resets import Reset
 from spicegen.expressions.symbolic import (
     TIME,
@@ -66,8 +67,8 @@ def _equations(rows: list[tuple[str, Expr]], relation: str = "=") -> str:
     """Write a line for each equation. Each term is an element of its own, so that a long line can break."""
     lines = []
     for left, right in rows[:_MOST_EQUATIONS]:
-        is_huge = sum(1 for _ in zip(sympy.preorder_traversal(right), range(_MOST_TERMS), strict=False))
-        first, *others = ["<mtext>too long to show</mtext>"] if is_huge == _MOST_TERMS else _terms(right)
+        is_huge = term_count(right) >= _MOST_TERMS
+        first, *others = ["<mtext>too long to show</mtext>"] if is_huge else _terms(right)
         pieces = [f"{left}<mo>{relation}</mo><mrow>{first}</mrow>", *(f"<mi></mi>{term}" for term in others)]
         lines.append("<wbr>".join(f'<math displaystyle="true">{piece}</math>' for piece in pieces))
     if len(rows) > _MOST_EQUATIONS:
