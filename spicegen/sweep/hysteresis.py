@@ -63,7 +63,8 @@ class HysteresisEngine:
                 carried[ran] = self._in_phase(parameters[ran], end_states(piece.scalars), own_starts[ran])
                 sizes = np.fmax(sizes, np.fmax(np.abs(starts), np.abs(carried)))
                 following = screening.parameters_and_starts(self.plan, values[lines[:, order[done]]])[0]
-                carried = np.clip(self._nudged(carried, sizes), *screening.bounds(self.model, following))
+                nudged = self._after_resets(carried, parameters, self._nudged(carried, sizes), following)
+                carried = np.clip(nudged, *screening.bounds(self.model, following))
         yield joined(pieces)
 
     def _in_phase(self, parameters: Array, ends: Array, own_starts: Array) -> Array:
@@ -96,6 +97,19 @@ class HysteresisEngine:
         except SpicegenError:
             return np.full_like(state, np.nan)
         return np.array([final[name] for name in model.states])
+
+    def _after_resets(
+        self, old_states: Array, old_parameters: Array, states: Array, parameters: Array
+    ) -> Array:
+        """Apply each reset whose level the change of values has moved past the state."""
+        model, states = self.model, states.copy()
+        for reset in model.resets:
+            evaluate = model.evaluator(reset.formulas).on_arrays
+            before = evaluate([0.0], list(old_states.T), list(old_parameters.T))[0]
+            after, *values = evaluate([0.0], list(states.T.copy()), list(parameters.T))
+            for name, value in zip(reset.states, values, strict=True):
+                np.copyto(states[:, model.states.index(name)], value, where=(before < 0) & (after >= 0))
+        return states
 
     def _nudged(self, states: Array, sizes: Array) -> Array:
         """Move each state away from 0, by shares that no symmetry of a model is likely to keep."""

@@ -49,12 +49,18 @@ def pattern_of(plan: Plan, run: Trajectory, model: Model | None, prominence: flo
             if model is None
             else without_drift(run, model, plan.signal, plan.transient, signal is None)
         )
-        # From one lowest point to the next, so that no peak lies on an end.
-        earlier = shown.between(run.time[-1] - 2 * period, run.time[-1] - period)
-        first = earlier.time[np.argmin(earlier[name])]
-        whole = shown.between(0, first + period)
-        cycles = len(_peaks(whole.time, whole[name], first, prominence))
+        time, values = _after(shown.time, shown[name], plan.transient)
+        cycles = _count_in_period(time[_tops(values, prominence * np.abs(shown[name]).max())], period)
     return WORDS.index(pattern.name), WORDS.index(pattern.order), cycles, period or math.nan
+
+
+def _count_in_period(times: Array, period: float) -> int:
+    """Count the peaks in a late period that ends in the widest gap between two, so that none is on an end."""
+    if len(times) < 2:
+        return len(times)
+    gaps = np.where(times[1:] > times[-1] - period, np.diff(times), 0)
+    end = times[np.argmax(gaps)] + gaps.max() / 2
+    return int(np.count_nonzero((times > end - period) & (times <= end)))
 
 
 def _time_mean(time: Array, values: Array) -> float:
@@ -69,9 +75,13 @@ def _after(time: Array, values: Array, transient: float) -> tuple[Array, Array]:
 
 
 def _peaks(time: Array, values: Array, transient: float, prominence: float) -> Array:
-    """The rule of the compiled kernels: a maximum counts once the signal has fallen clearly from it."""
     margin = prominence * np.abs(values).max()
     time, values = _after(time, values, transient)
+    return _vertices(time, values, _tops(values, margin))
+
+
+def _tops(values: Array, margin: float) -> np.ndarray:
+    """The rule of the compiled kernels: a maximum counts once the signal has fallen clearly from it."""
     climbs = np.diff(values) > 0
     turns = [*(np.flatnonzero(climbs[1:] != climbs[:-1]) + 1).tolist(), len(values) - 1]
     tops, rising, extreme = [], False, 0
@@ -82,7 +92,7 @@ def _peaks(time: Array, values: Array, transient: float, prominence: float) -> A
             if rising:
                 tops.append(extreme)
             rising, extreme = not rising, turn
-    return _vertices(time, values, np.array(tops, np.intp))
+    return np.array(tops, np.intp)
 
 
 def _vertices(time: Array, values: Array, tops: np.ndarray) -> Array:

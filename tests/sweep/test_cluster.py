@@ -46,7 +46,7 @@ def address_in(path):
 def test_results_equal_local_ones_though_a_worker_is_killed(dask, tmp_path, monkeypatch):
     arguments = {
         "vary": {"omega": "1.2:1.4:1500"},
-        "measure": "final,peaks,isi,rate,lyapunov,energy",
+        "measure": "final,peaks,isi,rate,lyapunov,energy,pattern,exponents",
         "stop": 1500,
     }
     local = run_sweep("fhn-neuron", **arguments)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray
 
-from spicegen.sweep.grid import Grid
+from spicegen.sweep.grid import Grid, TwoWayGrid
 from spicegen.sweep.journal import Journal
 from spicegen.sweep.measures import Piece, Ragged
 from spicegen.sweep.run import Sweep, run_sweep
@@ -63,3 +63,15 @@ def test_points_survive_a_failed_delivery_and_serve_only_the_same_sweep(start):
     resumed = run_sweep("fhn-neuron", {"omega": "0.31:0.93:8"}, stop=21)
     assert start().resumed == 0
     xarray.testing.assert_identical(resumed, run_sweep("fhn-neuron", {"omega": "0.31:0.93:8"}, stop=21))
+
+
+def test_lines_with_hysteresis_resume_whole_and_patterns_keep_their_words(plan_for):
+    system, vary = load_system("fhn-neuron", stop=200), {"A": [0.1, 0.4], "omega": [0.3, 0.5, 0.7]}
+    grid = TwoWayGrid(Grid.of(system.model, vary).axes)
+    sweep = Sweep(plan_for(system, grid, measure="pattern", hysteresis=True), grid)
+    for piece in sweep.engine.run(np.arange(6), grid.values(np.arange(6))):
+        sweep.journal.append(piece)
+    assert Sweep(sweep.plan, grid).resumed == 6
+    resumed = run_sweep(system, vary, measure="pattern", hysteresis=True)
+    assert "periodic" in resumed.pattern[0]
+    assert resumed.identical(run_sweep(system, vary, measure="pattern", hysteresis=True, resume=False))

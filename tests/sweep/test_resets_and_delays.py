@@ -117,3 +117,14 @@ def test_a_delayed_double_well_has_two_basins():
 def test_what_is_not_offered_with_a_delay_says_so(options):
     with pytest.raises(InputError, match="not offered"):
         run_sweep(LAGGED, {"tau": [1, 2]}, **options)
+
+
+def test_a_level_that_moves_past_the_state_between_two_points_sets_off_its_reset():
+    result = run_sweep(LEAKY, {"level": [3, 1]}, measure="rate", hysteresis=True)
+    np.testing.assert_allclose(result.rate, [[0, 0], [1 / (np.log(2) + 0.5)] * 2], rtol=1e-6)
+
+
+def test_a_resets_top_is_a_peak_in_ngspice_too():
+    result = run_sweep(LEAKY, {"level": [1.5]}, measure="rate,pattern", stop=20, engine="spice").squeeze()
+    assert (result.pattern, result.cycles) == ("periodic", 1)
+    np.testing.assert_allclose([1 / result.rate, result.period], np.log(4) + 0.5, rtol=1e-3)
