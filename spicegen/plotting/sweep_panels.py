@@ -104,7 +104,8 @@ def draw_class_line(panel: Axes, across: Array, classes: Classes, names: Sequenc
     panel.set_axisbelow(True)
     if len(names) > 1:
         legend = panel.legend(fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
-        setp(legend.legend_handles, color="0.3")
+        for handle in filter(None, legend.legend_handles):
+            setp(handle, color="0.3")
 
 
 def draw_map(
