@@ -61,6 +61,7 @@ nav:
       - Come from PySpice: pyspice.md
       - Check a circuit: checking.md
       - Sweep parameters: sweeps.md
+      - Map periods and basins: maps.md
       - Analyse a run: analysis.md
       - Design a board: hardware.md
       - Lay out a PCB: pcb.md
