@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from spicegen.analysis.cycles.collocation import MAX_INTERVALS, Solution, solve
-from spicegen.analysis.cycles.floquet import Multipliers, multipliers
+from spicegen.analysis.cycles.floquet import ROUGH, Multipliers, multipliers
 from spicegen.analysis.cycles.orbit import TOLERANCE, Orbit
 from spicegen.analysis.cycles.predictor import Predictor
 from spicegen.analysis.cycles.problem import Problem
@@ -16,7 +16,6 @@ from spicegen.analysis.cycles.problem import Problem
 T = TypeVar("T")
 
 _ITERATIONS = 24
-_ROUGH = 1e-4  # Of the trivial multiplier.
 _FINEST = 1e-10
 _ON_CIRCLE = 0.02  # Of a logarithm. Farther off, what was located is a leap and no crossing.
 
@@ -33,12 +32,12 @@ class Point:
     def of(problem: Problem, solution: Solution) -> "Point":
         """Find the multipliers, on a finer mesh if the trivial one asks for it."""
         orbit, found = solution.orbit, multipliers(problem, solution.orbit)
-        if found.error > _ROUGH and orbit.tolerance > _FINEST:
+        if found.error > ROUGH and orbit.tolerance > _FINEST:
             finer = replace(orbit, tolerance=orbit.tolerance / 30)
             mesh = finer.adapted_mesh(problem.corners(orbit)[0])
             if len(mesh) < MAX_INTERVALS and (again := solve(problem, finer.on(mesh), solution.across)):
                 return Point.of(problem, again)
-        if found.error < 1e-3 * _ROUGH:
+        if found.error < 1e-3 * ROUGH:
             orbit = replace(orbit, tolerance=min(TOLERANCE, 3 * orbit.tolerance))
         return Point(orbit, solution.tangent, found)
 

@@ -16,6 +16,8 @@ from spicegen.analysis.cycles.problem import Problem
 from spicegen.analysis.diagram import TRUSTED
 from spicegen.core.types import Array
 
+ROUGH = 1e-4
+"""An error of the trivial multiplier that calls for a finer mesh."""
 _STAGES = 5
 _RADAU = (legendre.legroots([*np.zeros(_STAGES - 1), -1, 1]) + 1) / 2
 _POWERS = np.arange(1, _STAGES + 1)
@@ -61,6 +63,17 @@ class Multipliers:
 
 def multipliers(problem: Problem, orbit: Orbit) -> Multipliers:
     mesh = _fine_mesh(problem, orbit)
+    found = _on_mesh(problem, orbit, mesh)
+    # A mesh that resolves the orbit may be too coarse for a steep step in its Jacobian.
+    while found.error > ROUGH and len(mesh) < _MAX_STEPS / 10:
+        mesh = np.interp(np.arange(3 * len(mesh) - 2) / 3, np.arange(len(mesh)), mesh)
+        found, coarser = _on_mesh(problem, orbit, mesh), found
+        if found.error > coarser.error / 2:
+            break
+    return found
+
+
+def _on_mesh(problem: Problem, orbit: Orbit, mesh: Array) -> Multipliers:
     factors = _factors(problem, orbit, mesh)
     if not np.isfinite(factors).all():
         return Multipliers(np.full(len(problem.kept) - (not problem.is_driven), np.nan + 0j), np.nan)

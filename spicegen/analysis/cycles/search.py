@@ -47,9 +47,13 @@ def follow_cycles(
     if len(branches) >= _MAX_BRANCHES:
         warn(f"{name}: only the first {_MAX_BRANCHES} branches of cycles are followed. Narrow the range.")
     if not branches:
+        free = (s.name for s, is_angle in zip(problem.symbols, problem.angles, strict=True) if not is_angle)
+        drifting = ", ".join(state for state in free if state in problem.model.drifting)
         warn(
             f"{name}: no cycle to follow was found for {parameter} from {problem.low:g} to {problem.high:g}. "
             "If there is one, give a value and an initial condition that lead to it, or a longer run."
+            + f" There is none while {drifting} drifts, since the rates depend on it."
+            * bool(drifting)
         )
     warn_of_shortfalls(name, parameter, branches)
     return branches, found
