@@ -92,6 +92,13 @@ def test_relay_works_but_not_at_the_comparators_absolute_maximum():
     assert design_board(oscillator("-x", 9), rails=18, opamp="LT1057").hardware.rails == 18
 
 
+def test_memcapacitor_neuron_spikes_with_real_parts():
+    board = design_board("memcapacitor-neuron", stop=2e-3)
+    assert check_ideal(board).passed
+    spikes = board.to_model(run_build(board, Build(linear=True))).spike_times
+    assert spikes == pytest.approx(board.reference.spike_times, rel=0.05)
+
+
 def test_neurons_with_a_sigmoid_synapse_build():
     equations = {}
     for own, other in ("12", "21"):

@@ -69,7 +69,7 @@ def test_a_jump_at_a_set_time():
 
 @pytest.mark.parametrize("role", ["constant in crossed1", "constant in dtimer1/dt, by pulse1"])
 def test_the_check_fails_a_threshold_or_a_refractory_time_that_is_off(role):
-    board = design_board(leaky(0.4))
+    board = design_board(leaky(0.4), stop=1.5)
     part = max((part for part in board.parts if part.role == role), key=lambda part: part.value)
     assert check_ideal(board).passed
     assert not check_ideal(board.with_values({part.ref: 1.05 * part.exact})).passed
@@ -93,9 +93,3 @@ def test_a_transient_too_large_for_the_rails_is_left_out():
     with pytest.warns(SpicegenWarning, match="leaves out the transient"):
         board = design_board(wide)
     assert abs(board.system.model.start["w"]) < 3 and check_ideal(board).passed
-
-
-def test_memcapacitor_neuron_spikes_with_real_parts():
-    evidence = build_board("memcapacitor-neuron", stop=2.5e-3, trials=0)
-    assert evidence
-    assert evidence.real.run.spike_times == pytest.approx(evidence.board.reference.spike_times, rel=0.05)

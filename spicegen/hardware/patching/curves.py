@@ -14,7 +14,7 @@ from spicegen.core.types import Array
 from spicegen.hardware.patching.patch import Linear, Patch
 from spicegen.hardware.rounding import significant
 
-MOST_SEGMENTS = 6
+MOST_SEGMENTS = 8
 _TOLERANCE = 3e-4  # The root mean square over the run, as a share of the function's range.
 _NARROWEST = 1e-3  # Of the argument's range: about 8 mV.
 _SATURATED, _FURTHEST = 6.0, 40.0  # Arguments of a tanh: where it is flat, and where it needs clipping.
