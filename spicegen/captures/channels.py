@@ -95,6 +95,10 @@ def map_channels(
     """What the user leaves open is as on the board."""
     model, scales, offsets = system.model, scales or {}, offsets or {}
     signals = [*model.states, *model.outputs]
+    channels = channels and {name: model.own_name(signal) for name, signal in channels.items()}
+    scales, offsets = (
+        {model.own_name(name): value for name, value in given.items()} for given in (scales, offsets)
+    )
     pairs = _pairs(capture, channels, signals)
     for name in (*scales, *offsets):
         if name not in pairs.values():

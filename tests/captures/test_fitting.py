@@ -122,6 +122,28 @@ def test_a_wrong_resistor_is_named_with_its_value(board, role, factor):
         assert named[part.ref] == pytest.approx(factor * part.value, rel=0.05)
 
 
+@pytest.mark.parametrize("factor", [1, 5])
+def test_rossler_board_is_blamed_only_for_a_fault_even_if_that_drives_it_off_the_screen(factor):
+    file = LORENZ.with_name("rossler.toml")
+    board = design_board(file)
+    part = next(part for part in board.parts if part.role == "x in dy/dt")
+    volts = simulate_board(board.with_values({part.ref: factor * part.value}), stop=60)
+    volts = volts.resample(np.linspace(0, volts.time[-1], 2000))
+    result = fit(file, oscilloscope(volts.time, x=volts["x"], y=volts["y"]), board=board.scaling)
+    named = [each.part for each in result.suspects[:3]]
+    assert not named if factor == 1 else part.ref in named
+
+
+def test_names_of_an_xppaut_file_match_in_any_case(tmp_path):
+    (tmp_path / "m.ode").write_text("par Iapp=1\ndV/dt=iapp-v\n@ total=5\ndone\n")
+    time = np.linspace(0, 5, 500)
+    scope = oscilloscope(time * 1e-3, CH1=5 * 1.3 * (1 - np.exp(-time)))
+    result = fit(
+        tmp_path / "m.ode", scope, free="iapp", channels={"CH1": "v"}, scales={"v": 5}, time_unit=1e-3
+    )
+    assert result.parameters["Iapp"].value == pytest.approx(1.3, rel=0.03)
+
+
 def test_the_command_finds_no_suspect_on_a_sound_board(board, tmp_path):
     (tmp_path / "board.json").write_text(board.scaling.to_json(), encoding="utf-8")
     assert load_scaling(tmp_path) == board.scaling

@@ -106,6 +106,7 @@ def fit(
     """
     found, scaling = board_system(system, board, settings)
     model, trace = found.model, trace_of(capture, interval, step)
+    model.require_no_delays("a fit")
     priors = _priors(model, free, has_board=scaling is not None)
     is_scaled = scaling or scales or offsets or time_unit is not None
     if simulated := None if is_scaled else simulated_states(found, trace, channels):
@@ -130,8 +131,8 @@ def fit(
     notes += [_BAD_FIT] * bool(misfit > MISFIT_ALLOWED and priors)
     notes += [ASSUMED_SCALING] * is_assumed
     notes += [
-        f"{channel.name} is clipped for {share:.0%} of the time. Those samples were left out."
-        for channel, share in zip(wired, 1 - record.usable.mean(axis=1), strict=True)
+        f"{channel.name} is clipped for {share:.0%} of the time. Those samples only set a limit."
+        for channel, share in zip(wired, np.abs(record.clipped).mean(axis=1), strict=True)
         if share > 0.005
     ]
     return Fit(found.name, estimates, misfit, tuple(vague), suspects, tuple(filter(None, notes)))
@@ -139,7 +140,7 @@ def fit(
 
 def _priors(model: Model, free: str | Sequence[str], has_board: bool) -> dict[str, Prior]:
     typed = [free] if isinstance(free, str) else free
-    names = [name.strip() for text in typed for name in str(text).split(",") if name.strip()]
+    names = [model.own_name(name.strip()) for text in typed for name in str(text).split(",") if name.strip()]
     if not names and not has_board:
         raise InputError(
             f"say which parameters to fit, as in --free {next(iter(model.parameters), 'NAME')}, or give "
@@ -176,8 +177,8 @@ def _suspects(scaling: BoardScaling | None, record: Record) -> tuple[tuple[Suspe
         return (), ""
     if scaling.equations is None:
         return (), (
-            "No parts can be named: the board has latches or an arbitrary waveform, is an emulator, or its "
-            "board.json is from an earlier release."
+            "No parts can be named: the board has latches, resets or an arbitrary waveform, is an emulator, "
+            "or its board.json is from an earlier release."
         )
     if others := [name for name in record.signals if name not in scaling.equations.probes]:
         return (), f"No parts can be named, as {others[0]} is no test point of the board."

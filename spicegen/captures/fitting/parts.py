@@ -1,20 +1,23 @@
 """Names the parts of a board that are most likely to be wrong.
 
-All gains of the board's equations are fitted at once. Then each likely network is fitted on its own, with
-the others held to their tolerance, and the networks are ranked by χ².
+All gains of the board's equations are fitted at once, and runs from the reset try each at many values. Then
+each likely network is fitted on its own, with the others held to their tolerance, and ranked by χ².
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spicegen.captures.fitting.record import Record
 from spicegen.captures.fitting.result import Suspect
-from spicegen.captures.fitting.search import best_fit, guess_states
+from spicegen.captures.fitting.search import best_fit, guess_states, states_from_reset
 from spicegen.captures.fitting.shooting import Point, Prior, Shooting
-from spicegen.core.errors import shorten
+from spicegen.core.errors import SimulationError, shorten
+from spicegen.core.types import Array
 from spicegen.hardware.networks import BoardEquations, Network
 from spicegen.ode.model import Model
 
@@ -22,6 +25,7 @@ _LOOSE, _FREE = 0.7, 3.0  # Spreads of a gain's logarithm.
 _WIDTH, _WINDOWS = 8, 120
 _REFITTED, _NAMED = 5, 5
 _EXPLAINED = 0.03  # The most misfit that the board's own equations should leave.
+_SCAN, _OPENING = np.linspace(-2.6, 2.6, 21), 24  # Logarithms of a gain, and windows.
 _GUESSES = -2.3, 0.7
 _SIGNIFICANT = 12.0  # The fall in χ² that makes a suspect: 3.5 standard deviations.
 
@@ -61,17 +65,26 @@ def suspect_parts(board: BoardEquations, record: Record, stop: float) -> tuple[t
         tried = _alone(nominal, board.networks[index], point, guess)
         fits[index] = min(tried, fits.get(index, tried), key=lambda each: each.cost)
 
+    # Whatever the oscilloscope calls time 0, the first sample is taken as the first after the reset.
+    timed = record
+    if not 0 <= record.time[0] < np.ptp(record.time) / record.windows:
+        timed = replace(record, time=record.time - record.time[0] + (record.time[1] - record.time[0]) / 2)
+    for index, guess in _from_reset(replace(nominal, record=timed.first(_OPENING)), len(board.networks)):
+        faulty = model.with_values({board.networks[index].name: guess})
+        attempt(index, nominal.point(guess_states(faulty, record), timed.time[0]), guess)
+        if fits[index].misfit > _EXPLAINED / 4:
+            with suppress(SimulationError):
+                attempt(index, nominal.point(states_from_reset(faulty, timed), timed.time[0]), guess)
     for point, screened in ((sound, small), (found, gross)):
         for index, guess in screened[:_REFITTED]:
             if index not in fits or fits[index].misfit > _EXPLAINED / 4:
                 attempt(index, point, guess)
-    for index, _ in small[: 3 * _REFITTED]:
-        if min(each.misfit for each in fits.values()) <= _EXPLAINED / 2:
+    for index, _ in small[: 2 * _REFITTED]:
+        if min(each.misfit for each in fits.values()) <= _EXPLAINED:
             break
         # A fault that saturates a chip can mislead the fit of all gains, so the search starts afresh.
         for guess in _GUESSES:
             faulty = model.with_values({board.networks[index].name: guess})
-            attempt(index, sound, guess)
             attempt(index, replace(found, starts=guess_states(faulty, record)), guess)
     ranked = list(fits.values())
     least, *_, misfit = min(ranked, key=lambda each: each.cost)
@@ -89,6 +102,25 @@ def suspect_parts(board: BoardEquations, record: Record, stop: float) -> tuple[t
     suspects = tuple(suspect for _, suspect in sorted(scored, key=lambda each: each[0])[:_NAMED])
     doubt = f"No single part explains all of it: {shorten(suspects[0].part)} leaves a misfit of {misfit:.2g}."
     return suspects, doubt * (misfit > _EXPLAINED)
+
+
+def _from_reset(opening: Shooting, count: int) -> list[tuple[int, float]]:
+    """Try each gain at many values in runs from the reset, and return the best few with their logarithms.
+
+    This search is global, where a fit is local. It needs a capture that begins with the run.
+    """
+    marked = opening.point(np.empty(0), 0.0).shared + 1e-300
+
+    def scores(indices: NDArray[np.intp], gains: Array) -> Array:
+        shared = np.tile(marked, (*gains.shape, 1))
+        shared[np.arange(len(indices)), :, indices] = gains
+        return opening.departures(shared.reshape(gains.size, -1)).reshape(gains.shape)
+
+    everyone, spacing = np.arange(count), _SCAN[1] - _SCAN[0]
+    coarse = _SCAN[np.argmin(scores(everyone, np.tile(_SCAN, (count, 1))), axis=1)]
+    gains = coarse[:, None] + spacing * np.linspace(-0.8, 0.8, 9)
+    fine = scores(everyone, gains)
+    return [(int(k), float(gains[k, fine[k].argmin()])) for k in np.argsort(fine.min(axis=1))[:_REFITTED]]
 
 
 def _alone(nominal: Shooting, network: Network, found: Point, guess: float) -> _Alone:

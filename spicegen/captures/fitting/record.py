@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
@@ -27,8 +26,8 @@ class Record:
     """One row for each signal."""
     noise: Array
     spread: Array
-    usable: NDArray[np.bool_]
-    """False where a channel is clipped."""
+    clipped: Array
+    """1 where a channel is clipped at the top of the screen, −1 at the bottom, and 0 elsewhere."""
     width: int
     """The samples in each window. The first sample of all lies before the first window."""
 
@@ -49,13 +48,15 @@ class Record:
             return rows[..., : count * size].reshape(*rows.shape[:-1], count, size).mean(axis=-1)
 
         noise = np.maximum(self.noise / np.sqrt(size), _LEAST_NOISE * self.spread)
-        time, values, usable = means(self.time), means(self.values), means(self.usable.astype(float)) == 1
-        fewer = replace(self, time=time, values=values, usable=usable, noise=noise, width=self.width // size)
+        time, values, clipped = means(self.time), means(self.values), np.sign(means(self.clipped))
+        fewer = replace(
+            self, time=time, values=values, clipped=clipped, noise=noise, width=self.width // size
+        )
         return fewer.first(fewer.windows)
 
     def first(self, windows: int) -> "Record":
         end = min(windows, self.windows) * self.width + 1
-        return replace(self, time=self.time[:end], values=self.values[:, :end], usable=self.usable[:, :end])
+        return replace(self, time=self.time[:end], values=self.values[:, :end], clipped=self.clipped[:, :end])
 
 
 def make_record(signals: list[str], time: Array, values: Array, at_reset: Array) -> Record:
@@ -75,7 +76,7 @@ def make_record(signals: list[str], time: Array, values: Array, at_reset: Array)
     bins = max(_MOST_SAMPLES, _SAMPLES_PER_CYCLE * cycles)
     if len(time) >= 2 * bins:
         step = (time[-1] - time[0]) / bins
-        samples, clipped = averaged(time, values, step), averaged(time, 1.0 * clipped, step).values > 0
+        samples, clipped = averaged(time, values, step), np.sign(averaged(time, clipped, step).values)
         time, values, noise = samples.time, samples.values, samples.noise
     if np.all(values.std(axis=1) < _LEAST_SIGNAL * noise):
         raise InputError(
@@ -85,7 +86,7 @@ def make_record(signals: list[str], time: Array, values: Array, at_reset: Array)
     spread = np.maximum(values.std(axis=1), 1e-3 * np.abs(values).max(axis=1))
     spread[spread == 0] = 1.0
     noise = np.maximum(noise, _LEAST_NOISE * spread)
-    record = Record(tuple(signals), time, values, noise, spread, ~clipped, width)
+    record = Record(tuple(signals), time, values, noise, spread, clipped, width)
     return record.first(min(_MOST_WINDOWS, max(_LEAST_WINDOWS, 2 * _MOST_SAMPLES // width)))
 
 
@@ -106,11 +107,12 @@ def _moving(values: Array) -> int:
     return max(round(1.5 * away[-1]), 2 * _LEAST_SAMPLES) if len(away) else count
 
 
-def _clipped(values: Array) -> NDArray[np.bool_]:
+def _clipped(values: Array) -> Array:
     """Mark the samples at the screen's edge: an extreme reading that is commoner than those next to it."""
     levels, counts = np.unique(values, return_counts=True)
-    ends = ((0, counts[1:4]), (-1, counts[-4:-1])) if len(levels) > 16 else ()
-    return np.isin(values, [levels[end] for end, near in ends if counts[end] > 3 + 2 * near.max()])
+    ends = ((0, -1.0, counts[1:4]), (-1, 1.0, counts[-4:-1])) if len(levels) > 16 else ()
+    marks = (side * (values == levels[end]) for end, side, near in ends if counts[end] > 3 + 2 * near.max())
+    return sum(marks, np.zeros(len(values)))
 
 
 def _count_cycles(values: Array, noise: float) -> int:

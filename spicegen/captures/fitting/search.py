@@ -45,6 +45,16 @@ def guess_states(model: Model, record: Record) -> Array:
     return _first_guess(model, record, _survey(model, record))
 
 
+def states_from_reset(model: Model, record: Record) -> Array:
+    """Take each window's states from the model's run at the same time."""
+    begins = record.time[: -1 : record.width]
+    times = np.linspace(0, record.time[-1], 20 * len(begins))
+    run = solve_compiled(
+        model.with_values(stop=float(times[-1])), tolerance=1e-7, times=np.union1d(times, begins)
+    )
+    return np.column_stack([np.interp(begins, run.time, run[name]) for name in model.states])
+
+
 def _survey(model: Model, record: Record) -> Trajectory:
     """Run the model at the guessed values, for as long as it will go."""
     duration = float(np.ptp(record.time))

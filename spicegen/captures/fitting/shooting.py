@@ -21,6 +21,7 @@ from spicegen.ode.model import Model
 _TOLERANCE, _STEP = 1e-9, 1e-6
 _MOST_ATTEMPTS = 1000  # In one window. A trial that takes more is rejected.
 _GAIN_SPREAD, _OFFSET_SPREAD = 0.02, 0.03  # An oscilloscope's errors; the offset's is of a signal's spread.
+_ALIKE = 0.03  # Of a spread: what the tolerances of a board explain.
 _FAR = 30.0  # In spreads: the residual of a window that could not be integrated.
 
 
@@ -88,7 +89,7 @@ class Shooting:
         The jumps are weighted as if they were noisy, and are not. The second leaves their share out.
         """
         residuals, jacobian = self.linearise(point)
-        first, count, samples = point.starts.size, len(self.priors), self.record.usable[:, 1:].size
+        first, count, samples = point.starts.size, len(self.priors), self.record.values[:, 1:].size
         chosen = np.eye(jacobian.shape[1], count, -first)
         inverse = _factors((jacobian.T @ jacobian).tocsc(), 1e-15).solve(chosen)
         influence = jacobian @ inverse
@@ -102,12 +103,27 @@ class Shooting:
     def misfit(self, point: Point) -> float:
         """Return the error beyond the noise, as a fraction of the spread, on the worst channel."""
         record, residuals = self.record, self.residuals(point)
-        samples = record.usable[:, 1:].size
+        samples = record.values[:, 1:].size
         by_channel = residuals[:samples].reshape(len(record.signals), -1)
         jumps = float(np.sum(residuals[samples : samples + point.starts[1:].size] ** 2)) / samples
         white = np.minimum(np.mean(np.diff(by_channel) ** 2, axis=1) / 2, 1.5)
         excess = np.maximum(np.mean(by_channel**2, axis=1) + jumps - white, 0)
         return float(np.max(np.sqrt(excess) * record.noise / record.spread))
+
+    def departures(self, shared: Array) -> Array:
+        """Run the model from its initial condition with each row of values, and score how soon it departs.
+
+        The score is the mean logarithm of each window's error, so that a chaotic parting counts little.
+        """
+        record, count = self.record, len(shared)
+        whole = replace(record, time=np.append(0.0, record.time[1:]), width=len(record.time) - 1)
+        starts = np.tile(list(self.model.start.values()), (count, 1, 1))
+        signals, _ = replace(self, record=whole)._shoot(starts, shared, record.windows)
+        misses = self._misses(Point(starts[0], shared[0]), signals)
+        misses = np.where(record.clipped[:, 1:] * misses > 0, 0.0, np.nan_to_num(misses, nan=_FAR))
+        errors = np.mean(misses.reshape(count, -1, record.windows, record.width) ** 2, axis=(1, 3))
+        floor = _ALIKE**2 + np.mean((record.noise / record.spread) ** 2)
+        return np.average(np.log(errors + floor), axis=1, weights=1 / (3 + np.arange(record.windows)))
 
     def linearise(self, point: Point) -> tuple[Array, sparse.csr_array]:
         """Return the residuals and their Jacobian, by finite differences in one batch."""
@@ -120,7 +136,7 @@ class Shooting:
         signals, ends = self._shoot(
             point.starts + changes[:, None, :states], point.shared + changes[:, states:]
         )
-        weights, (gains, _) = self._weights, self._channel_errors(point)
+        weights, (gains, _) = self._weights(self._misses(point, signals[0])), self._channel_errors(point)
         by_signal = np.nan_to_num((signals[1:] - signals[0]).T / steps).transpose(1, 0, 2)
         by_signal = (by_signal * (weights * (1 + gains))[:, :, None]).reshape(-1, len(steps))
         by_end = np.nan_to_num((ends[1:, :-1] - ends[0, :-1]).transpose(1, 2, 0) / steps)
@@ -156,9 +172,13 @@ class Shooting:
     def _window_time(self) -> float:
         return float(np.ptp(self.record.time)) / self.record.windows
 
-    @property
-    def _weights(self) -> Array:
-        return self.record.usable[:, 1:] / self.record.noise[:, None]
+    def _misses(self, point: Point, signals: Array) -> Array:
+        (gains, offsets), record = self._channel_errors(point), self.record
+        return ((1 + gains) * signals + offsets - record.values[:, 1:]) / record.spread[:, None]
+
+    def _weights(self, misses: Array) -> Array:
+        """A clipped sample counts only while the model stays on the screen."""
+        return ~(self.record.clipped[:, 1:] * misses > 0) / self.record.noise[:, None]
 
     @property
     def _jump_spread(self) -> Array:
@@ -175,8 +195,8 @@ class Shooting:
         return point.shared[len(self.priors) + 1 :].reshape(2, -1, 1)
 
     def _residuals(self, point: Point, signals: Array, ends: Array) -> Array:
-        (gains, offsets), record = self._channel_errors(point), self.record
-        misses = ((1 + gains) * signals + offsets - record.values[:, 1:]) / record.spread[:, None]
+        record, misses = self.record, self._misses(point, signals)
+        weights = self._weights(misses)
         misses, jumps = (
             np.clip(np.nan_to_num(each, nan=_FAR), -_FAR, _FAR)
             for each in (misses, (ends[:-1] - point.starts[1:]) / self.scales)
@@ -184,7 +204,7 @@ class Shooting:
         means = self.point(point.starts, point.shared[len(self.priors)]).shared
         return np.concatenate(
             (
-                (misses * record.spread[:, None] * self._weights).ravel(),
+                (misses * record.spread[:, None] * weights).ravel(),
                 (jumps * self.scales / self._jump_spread).ravel(),
                 (point.shared - means) / self._prior_spreads,
             )
@@ -196,7 +216,7 @@ class Shooting:
         shared[len(self.priors)] = max(shared[len(self.priors)], 0.0)
         return replace(point, starts=np.clip(starts, *self.model.bound_values()), shared=shared)
 
-    def _shoot(self, starts: Array, shared: Array) -> tuple[Array, Array]:
+    def _shoot(self, starts: Array, shared: Array, effort: int = 1) -> tuple[Array, Array]:
         """Integrate several variants of all windows. Return each one's signals, and its windows' ends."""
         record, (variants, windows, states) = self.record, starts.shape
         times = shared[:, len(self.priors), None] + (record.time - record.time[0])
@@ -214,7 +234,7 @@ class Shooting:
             np.repeat(parameters, windows, axis=0),
             starts.reshape(-1, states),
             np.tile(self.scales, (variants * windows, 1)),
-            _MOST_ATTEMPTS,
+            _MOST_ATTEMPTS * effort,
             np.column_stack((edges[:, :-1].ravel(), edges[:, 1:].ravel())),
         )
         dense = batch.sample_at(times[:, 1:].ravel(), record.width * np.arange(variants * windows + 1))

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from spicegen.hardware.board import UNITS, Part
-from spicegen.hardware.chips import AD633, GROUND
+from spicegen.hardware.chips import AD633, GROUND, TRIMMED_OFFSET
 from spicegen.hardware.drives import Sine, Waveform
 from spicegen.hardware.networks import BoardEquations, Member, Network
 from spicegen.hardware.patching.patch import Node
@@ -45,6 +45,7 @@ class _Writer:
         self.wiring, self.scales = wiring, wiring.scales
         self.parts = [part for part in parts if part.kind in ("R", "rheostat", "C", "film")]
         self.names = {node: f"n{k}" for k, node in enumerate(wiring.patch.nodes, 1)}
+        self.drivers = {part.nets[-1]: part.name for part in parts if part.kind in ("opamp", "multiplier")}
         self.networks: dict[str, Network] = {}
         self.offsets = {"swing": 0.02}
 
@@ -69,7 +70,12 @@ class _Writer:
         if node.kind in ("tanh", "exp"):
             formula = self._transistors(node)
         elif node.kind == "product":
-            formula = "*".join(factors)
+            # An offset at one input lets the other through.
+            offsets = [
+                self._small(f"{pin}_{self.names[node]}", self._chip_offset(node, pin, AD633.input_offset), at)
+                for pin, at in zip("XYZ", (*node.factors, node), strict=True)
+            ]
+            formula = "({} + {})*({} + {}) + {}".format(factors[0], offsets[0], factors[1], *offsets[1:])
         else:
             feedback = self._network(f"gain of {node.name}", lambda values: sum(values.values()))
             formula = f"{feedback}({self._sum(node, node.name)})"
@@ -105,8 +111,20 @@ class _Writer:
         return f"{gain}({size:.9g})*{node.kind}({slope}({weight:.9g})*{self.names[source]})"
 
     def _offset(self, node: Node) -> str:
-        volts = 2 * AD633.output_offset * sum(map(abs, self.scales.gains(node).values()))
-        name = f"offset_{self.names[node]}"
+        """Write a term for the offsets of an integrator's op-amp, and of the amplifiers that feed it."""
+        own, volts = self._chip_offset(node, "+", 2 * AD633.output_offset), 0.0
+        for (source, _), gain in self.scales.gains(node).items():
+            is_amplified = source and source.kind not in ("integrator", "product")
+            volts += abs(gain) * (2 * AD633.output_offset if is_amplified else own)
+        return self._small(f"offset_{self.names[node]}", volts, node)
+
+    def _chip_offset(self, node: Node, pin: str, untrimmed: float) -> float:
+        chip = self.drivers[self.wiring.nets[node]]
+        is_trimmed = any(trim.chip == chip and trim.pin[0] == pin for trim in self.wiring.builder.trims)
+        return 3 * TRIMMED_OFFSET if is_trimmed else untrimmed
+
+    def _small(self, name: str, volts: float, node: Node) -> str:
+        """Register a parameter that is typically `volts` at the node."""
         self.offsets[name] = significant(volts / abs(self.scales.volts[node]), 2) or 1e-9
         return name
 
