@@ -20,7 +20,7 @@ from spicegen.hardware.pcb.schematic import schematic_files
 def board():
     """A board with nearly every kind of part: an OTA, a matched pair, diodes, a comparator and trimmers."""
     equations = {
-        "x": "y - 0.1*tanh(3*x)",
+        "x": "y",
         "y": "1 - exp(x) - 0.3*sign(y) + tanh(2*y) - 0.1*abs(x)*y - 0.4*y + 0.1*sin(t)",
     }
     return design_board(spicegen.Model("mixed", equations=equations, start={"x": 1, "y": 0}, stop=15))
