@@ -137,7 +137,7 @@ def make_blocks(board: Board, kicad: KiCad) -> list[Block]:
     hole = stock_footprint(kicad, HOLE_FIELDS["Footprint"])
     corners = [(side, end) for end in ("top", "bottom") for side in ("left", "right")]
     blocks += [Block(((Placed(ref, hole),),), edges) for ref, edges in zip(HOLES, corners, strict=True)]
-    title = Lettering(plain(shorten(board.system.name, 20)), 0j, size=1.5), Lettering("spicegen", 2.4j)
+    title = Lettering(plain(shorten(board.system.name, 28)), 0j, size=1.5), Lettering("spicegen", 2.4j)
     return [*blocks, Block(((Placed("", None, lettering=title),),), ("bottom",))]
 
 
