@@ -115,6 +115,10 @@ def place(board: Board, blocks: Sequence[Block], attempt: int, advance: Advance)
         reach = 1 + columns / 3 * 0.02**share
         compiled(anneal)(state, *tables, seed, len(blocks), columns, moves, temperature, penalty, reach)
         advance(share)
+    # Squeeze out the last overlaps, at any cost in length.
+    for _ in range(_TEMPERATURES // 2):
+        if cover.max() > 1:
+            compiled(anneal)(state, *tables, seed, len(blocks), columns, moves, 3.0, 5000.0, 6.0)
     if cover.max() > 1:
         return None
     chosen = zip(poses, state[:, :3].astype(int).tolist(), strict=True)
