@@ -129,12 +129,14 @@ def _collapse(problem: Problem, orbit: Orbit, direction: Orbit) -> tuple[str, fl
 
 
 def _period_diverges(problem: Problem, points: Sequence[Point]) -> bool:
-    """Whether the period has grown by half while the parameter and the cycle's extent stood still."""
+    """Whether the period has grown while the parameter and the cycle's extent stood still."""
     last = points[-1].orbit
+    # A cycle that needs the finest mesh all but touches a fixed point, and further steps would crawl.
+    growth = 1.1 if last.tolerance < 1e-9 else 1.5
     for point in reversed(points):
         if abs(point.orbit.value - last.value) > 1e-4 * (problem.high - problem.low):
             return False
-        if point.orbit.period < last.period / 1.5:
+        if point.orbit.period < last.period / growth:
             extents = [np.ptp(orbit.states, axis=(0, 1)) for orbit in (point.orbit, last)]
             return bool(np.all(np.abs(extents[1] - extents[0]) <= 0.02 * extents[1] + 1e-6 * problem.sizes))
     return False
