@@ -20,7 +20,7 @@ from spicegen.systems.system import System
 from spicegen.verification.result import CheckResult
 
 _NOTCHES = 200
-_BEGINNING = 0.5  # Of what would just be prompt, since a run's cost is uneven.
+_BEGINNING = 0.3  # Of what would just be prompt, since a run's cost is uneven.
 # In seconds:
 _PROMPT = 0.075  # The work that a move of a slider may cause at once.
 _REST = 0.15  # The pause after which any further work is done.
@@ -153,8 +153,8 @@ class Explorer(widgets.VBox):
             pattern, self.plot.value = view.pattern, view.svg
             fitting = view.stop * _PROMPT / max(view.seconds, 1e-3)
             if view.stop < stop:
-                # A run's beginning may be its cheapest part, so it cannot show that the whole is prompt.
-                self._prompt_stop = min(fitting, 0.99 * stop)
+                # A run's beginning may be its cheapest part, so it cannot show that more would be prompt.
+                self._prompt_stop = min(fitting, self._prompt_stop)
                 so_far = f"So far: {pattern}." * (pattern.name != "undecided")
                 page.paragraph(f"The first {view.stop:.4g} of {stop:g}. The rest follows.", so_far)
             else:
