@@ -30,10 +30,10 @@ from spicegen.expressions.parsing import (
 from spicegen.expressions.rendering import to_latex, to_text
 from spicegen.expressions.resets import Reset, parse_resets, timers, with_timers
 from spicegen.expressions.singularities import with_limits
-from spicegen.expressions.symbolic import TIME, Delayed, clamp, not_with_delays
+from spicegen.expressions.symbolic import TIME, Delayed, clamp, held, not_with_delays
 from spicegen.ode.record import Record
 from spicegen.ode.resets import ResetRule, spike_rule_of
-from spicegen.ode.validation import check_names, checked_start, rate_of
+from spicegen.ode.validation import check_names, checked_start
 from spicegen.signals.spikes import SpikeRule
 from spicegen.signals.trajectory import Trajectory
 
@@ -382,7 +382,7 @@ class Model(Displayable):
         """
         key = "rates", self.zero_parameters
         if key not in self.cache:
-            self.cache[key] = [rate_of(self, state) for state in self.states]
+            self.cache[key] = [self._rate(state) for state in self.states]
         return self.cache[key]
 
     @property
@@ -393,6 +393,27 @@ class Model(Displayable):
     def clamps(self) -> dict[Symbol, Expr]:
         """What stands in `rates` for each bounded state."""
         return {Symbol(name): clamp(Symbol(name), *ends) for name, ends in self.bounds.items()}
+
+    def _rate(self, state: str) -> Expr:
+        try:
+            rate = self.with_limits(self.equations[state]).xreplace(
+                {Symbol(name): sympy.S.Zero for name in self.zero_parameters}
+            )
+        except TypeError:  # A comparison met the result of a division by zero.
+            rate = sympy.nan
+        if rate.has(sympy.zoo, sympy.nan):
+            divisors = {s for p in self.equations[state].atoms(sympy.Pow) for s in p.base.free_symbols}
+            culprits = [
+                name for name in self.zero_parameters if Symbol(name) in divisors
+            ] or self.zero_parameters
+            raise InputError(
+                f"{self.name}, equation {state}: it has no value with {' and '.join(culprits)} at 0. "
+                "Give a value that is not zero."
+            )
+        unclamped = {node: node for node in rate.atoms(Delayed)}
+        return held(
+            rate.xreplace(self.clamps | unclamped), Symbol(state), *self.bounds.get(state, (None, None))
+        )
 
     def formula_of(self, signal: str) -> Expr:
         """Return the formula of a state, an output or an energy."""

@@ -1,7 +1,7 @@
 """Resets as a model's spikes."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import sympy
 from sympy import Expr, Symbol
@@ -10,11 +10,19 @@ from spicegen.core.errors import warn
 from spicegen.expressions.delays import without_delays
 from spicegen.expressions.evaluation import evaluate
 from spicegen.expressions.rendering import to_text
+from spicegen.expressions.resets import Reset
 from spicegen.expressions.symbolic import TIME
+from spicegen.ode.validation import Declared
 from spicegen.signals.spikes import SpikeRule
 
-if TYPE_CHECKING:
-    from spicegen.ode.model import Model
+
+class HasResets(Declared, Protocol):
+    outputs: dict[str, Expr]
+    energies: dict[str, Expr]
+    resets: tuple[Reset, ...]
+
+    @property
+    def start(self) -> dict[str, float]: ...
 
 
 class ResetRule(SpikeRule):
@@ -29,10 +37,11 @@ class ResetRule(SpikeRule):
         return rule
 
 
-def spike_rule_of(model: "Model", guard: Expr) -> ResetRule:
+def spike_rule_of(model: HasResets, guard: Expr) -> ResetRule:
     """Watch a state that rises to a constant level, or else the guard itself, as a further output."""
-    level, signal = guard.as_independent(TIME, *model.state_symbols, as_Add=True)
-    if signal not in model.state_symbols:
+    states = list(map(Symbol, model.states))
+    level, signal = guard.as_independent(TIME, *states, as_Add=True)
+    if signal not in states:
         name = "reset_signal"
         while (
             name in (*model.states, *model.parameters, *model.energies)
@@ -43,7 +52,7 @@ def spike_rule_of(model: "Model", guard: Expr) -> ResetRule:
     return ResetRule.at(signal.name, -level, model.parameters)
 
 
-def warn_of_missed_resets(model: "Model") -> None:
+def warn_of_missed_resets(model: HasResets) -> None:
     """Name a reset that would bring its signal back, if only that did not start beyond the level."""
     values = {TIME.name: 0.0} | model.parameters | model.start if model.resets else {}
     for reset in model.resets:

@@ -2,24 +2,36 @@
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import Protocol
 
-import sympy
-from sympy import Expr, Symbol
+from sympy import Expr
 
 from spicegen.core.errors import InputError, shorten, unknown_name
 from spicegen.expressions.evaluation import evaluate
 from spicegen.expressions.parsing import check_name
 from spicegen.expressions.rendering import to_text
-from spicegen.expressions.symbolic import Delayed, held
 from spicegen.signals.spikes import SpikeRule
 
-if TYPE_CHECKING:
-    from spicegen.ode.model import Model
+
+class Declared(Protocol):
+    """What these checks read of a model."""
+
+    name: str
+    states: tuple[str, ...]
+    parameters: dict[str, float]
+    spikes: tuple[SpikeRule, ...]
+    equations: dict[str, Expr]
+    start_formulas: dict[str, Expr]
+    bounds: dict[str, tuple[Expr | None, Expr | None]]
+
+    @property
+    def delays(self) -> tuple[Expr, ...]: ...
+
+    def bound_values(self) -> tuple[list[float], list[float]]: ...
 
 
 def check_names(
-    model: "Model",
+    model: Declared,
     start: Iterable[str],
     outputs: Iterable[str],
     energies: Iterable[str],
@@ -48,7 +60,7 @@ def check_names(
             )
 
 
-def checked_start(model: "Model") -> dict[str, float]:
+def checked_start(model: Declared) -> dict[str, float]:
     values = {state: evaluate(formula, model.parameters) for state, formula in model.start_formulas.items()}
     for (state, value), low, high in zip(values.items(), *model.bound_values(), strict=True):
         if not math.isfinite(value):
@@ -63,26 +75,3 @@ def checked_start(model: "Model") -> dict[str, float]:
         if not 0 <= (delay := evaluate(node.args[1], model.parameters)) < math.inf:
             raise InputError(f"{model.name}: the delay of {to_text(node)} is {delay:g}. Give 0 or more.")
     return values
-
-
-def rate_of(model: "Model", state: str) -> Expr:
-    """Return a state's rate for the solvers, or refuse one that has no value with a parameter at zero."""
-    try:
-        rate = model.with_limits(model.equations[state]).xreplace(
-            {Symbol(name): sympy.S.Zero for name in model.zero_parameters}
-        )
-    except TypeError:  # A comparison met the result of a division by zero.
-        rate = sympy.nan
-    if rate.has(sympy.zoo, sympy.nan):
-        divisors = {s for p in model.equations[state].atoms(sympy.Pow) for s in p.base.free_symbols}
-        culprits = [
-            name for name in model.zero_parameters if Symbol(name) in divisors
-        ] or model.zero_parameters
-        raise InputError(
-            f"{model.name}, equation {state}: it has no value with {' and '.join(culprits)} at 0. "
-            "Give a value that is not zero."
-        )
-    unclamped = {node: node for node in rate.atoms(Delayed)}
-    return held(
-        rate.xreplace(model.clamps | unclamped), Symbol(state), *model.bounds.get(state, (None, None))
-    )

@@ -7,7 +7,6 @@ does not feed itself, since a long implicit step would then have a false solutio
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import sympy
 from sympy import Expr, Rational, Symbol
@@ -17,9 +16,7 @@ from spicegen.expressions.rendering import to_text
 from spicegen.expressions.resets import Reset, runaway_states
 from spicegen.expressions.symbolic import TIME, Absolute, Maximum, Minimum, clamp, largest
 from spicegen.netlist.text import comment
-
-if TYPE_CHECKING:
-    from spicegen.netlist.write.subcircuit import LawWriter
+from spicegen.netlist.write.cards import LawCards
 
 BIAS = 1.3
 """Volts added to each capacitor that a reset moves. No step could follow an empty one's sudden change."""
@@ -69,7 +66,7 @@ class _Sequence:
 class ResetWriter:
     """Adds to the cards of `writer`, whose states have their nodes already."""
 
-    def __init__(self, writer: "LawWriter") -> None:
+    def __init__(self, writer: LawCards) -> None:
         self.writer, self.resets = writer, writer.law.resets
         self.duration, self.time_scale = Symbol(writer.reset_time or ""), Symbol(writer.time_scale or "")
 
