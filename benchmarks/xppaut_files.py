@@ -49,7 +49,7 @@ def kind_of(text):
 
 
 def option(text, name, default):
-    values = re.findall(rf"[\s,]{name}=([-+.\de]+)", " ".join(re.findall(r"(?m)^\s*@.*", text.lower())))
+    values = re.findall(rf"[\s,@]{name}=([-+.\de]+)", " ".join(re.findall(r"(?m)^\s*@.*", text.lower())))
     return float(values[-1]) if values else default
 
 
