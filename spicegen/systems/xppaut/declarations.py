@@ -111,11 +111,11 @@ def declarations_of(lines: Sequence[Line]) -> Declarations:
 
 def _with_plain_names(lines: Sequence[Line]) -> Iterator[Line]:
     """Put _ before each declared name that starts with a digit, such as 5HT."""
-    declared = {}
+    declared: set[str] = set()
     for line in lines:
         for match in _DIGIT_FIRST.finditer(line.text):
             if _ASSIGNED.match(line.text, match.end()) and not re.fullmatch(NUMBER, match[1]):
-                declared[match[1].lower()] = None
+                declared.add(match[1].lower())
                 line.note(f"{shorten(match[1])} starts with a digit, so it is called _{shorten(match[1])}.")
 
     def renamed(match: re.Match[str]) -> str:
