@@ -47,12 +47,19 @@ def allow_for_timing(
     travelled += np.linspace(0, 1e-9, len(travelled))
     oscillation = time - np.interp(np.interp(time, curve[0], travelled) - 2, travelled, curve[0])
     span = np.minimum(elapsed[failing], oscillation)
+    jumps = _jump_times(*curve, tolerance * scale.min() / 2, tolerance * span.max() / _STEEP)
     for share in _SHIFTS:
         allowed = share * tolerance
         low, high = _envelope(*curve, time - allowed * span, time + allowed * span)
         shifted = np.maximum(np.maximum(low - values, values - high) / scale, allowed)
-        is_steep = high - low > _STEEP * allowed * scale
+        first, last = (np.searchsorted(jumps, time + side * allowed * span) for side in (-1, 1))
+        is_steep = (high - low > _STEEP * allowed * scale) | (last > first)
         errors[failing] = np.where(is_steep, np.fmin(errors[failing], shifted), errors[failing])
+
+
+def _jump_times(time: Array, values: Array, least: float, longest: float) -> Array:
+    """Find the jumps of `least` or more. A small one is an edge too, though too low to seem steep."""
+    return time[1:][(np.abs(np.diff(values)) > least) & (np.diff(time) < longest)]
 
 
 def _envelope(time: Array, values: Array, begins: Array, ends: Array) -> tuple[Array, Array]:

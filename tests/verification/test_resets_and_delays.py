@@ -136,3 +136,13 @@ def test_a_circuit_fires_with_its_closed_form_period(rate, start, stop, reset, p
     run = spicegen.run(Model("neuron", equations={"v": rate}, start={"v": start}, stop=stop, resets=reset))
     assert run.spike_times[-1] - run.spike_times[-2] == pytest.approx(period, rel=2e-4)
     assert run.info["verification"]["passed"]
+
+
+def test_small_jumps_are_judged_by_their_timing_too():
+    # The kicks shrink from the whole range to below the tolerance.
+    reset = Reset("x", 1, {"x": 0, "sum": "sum + kick", "kick": "0.6*kick"})
+    start = {"x": 0, "sum": 0, "kick": 1}
+    model = Model("kicks", equations={"x": "2 - x", "sum": 0, "kick": 0}, start=start, stop=11, resets=reset)
+    run = spicegen.run(model, step=0.002)
+    assert run.info["verification"]["passed"]
+    assert run.final["sum"] == pytest.approx((1 - 0.6**15) / 0.4, abs=1e-5)
