@@ -8,6 +8,7 @@ from importlib import metadata
 import numba
 import numpy as np
 from pynamicalsys import ContinuousDynamicalSystem
+from scipy.integrate import solve_ivp
 
 START = [-1.6, -11.8, 2.0]
 SETTINGS = [
@@ -63,17 +64,26 @@ def timed(work, rows=None):
     return time.process_time() - begun, results
 
 
+def state_at_stop(point, peaks):
+    """Its runs end a little past the stop time, so SciPy takes the last state back to that."""
+    end, *state = system.trajectory(START, stop, parameters=point, transient_time=stop - 1)[-1]
+    return solve_ivp(rates, (end, stop), state, args=(np.array(point),), rtol=1e-12, atol=1e-12).y[:, -1]
+
+
 def loosest(settings):
     """Return the seconds, the error and the setting of the first that meets the task's error."""
     for setting in settings:
         system.integrator(**setting)
-        finals = timed(final)[1]
-        if (error := np.median(np.abs(np.subtract(finals, task["finals"])).max(axis=1))) <= task["error"]:
-            return timed(final)[0], error, setting  # The first time may include a compilation.
-    return np.inf, error, setting
+        errors = np.abs(np.subtract(timed(state_at_stop)[1], task["finals"])).max(axis=1)
+        if np.median(errors) <= task["error"]:
+            timed(final, [0])  # It compiles.
+            return timed(final)[0], np.median(errors), setting
+    return np.inf, np.inf, None
 
 
 _, error, setting = min(map(loosest, SETTINGS), key=lambda found: found[0])
+if setting is None:
+    sys.exit("pynamicalsys meets the error with no setting.")
 system.integrator(**setting)
 pattern(task["points"][-1], 1)  # These compile.
 system.lyapunov(START, 2.0, parameters=task["points"][-1], transient_time=1.0)
