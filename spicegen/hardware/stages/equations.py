@@ -13,6 +13,7 @@ from spicegen.hardware.patching.patch import Node
 from spicegen.hardware.rounding import significant
 from spicegen.hardware.stages.wiring import Wiring
 
+_OPAMP_MARGIN = 1.4  # Volts between a rail and the furthest that an output goes.
 _DELAY = 1e-7  # Seconds, for a signal through an op-amp or a multiplier.
 
 Gain = Callable[[dict[str, float]], float]
@@ -51,18 +52,36 @@ class _Writer:
 
     def clipped(self, node: Node, formula: str) -> str:
         """Limit a formula to the swing of the node's chip."""
-        margin = AD633.margin if node.kind == "product" else 1.4
-        limit = f"{(self.scales.rails - margin) / abs(self.scales.volts[node]):.4g}*(1 + swing)"
+        limit = self._swing(node, AD633.margin if node.kind == "product" else _OPAMP_MARGIN)
         return f"min(max({formula}, {0 if node.kind == 'rectifier' else f'-{limit}'}), {limit})"
+
+    def _swing(self, node: Node, margin: float) -> str:
+        return f"{(self.scales.rails - margin) / abs(self.scales.volts[node]):.4g}*(1 + swing)"
+
+    def _inverted(self, source: Node) -> str:
+        """Write a signal as its inverter passes it on. With too much gain, that clips."""
+        gain, limit = (
+            self._network(f"inverts {source.name}", _second_over_first),
+            self._swing(source, _OPAMP_MARGIN),
+        )
+        return f"min(max({gain}{self.names[source]}, -{limit}), {limit})"
+
+    def _leak(self, node: Node) -> str:
+        """Write the conductance at an integrator's summing node, which a wrong resistor changes too."""
+        terms = []
+        for key, gain in self.scales.gains(node).items():
+            network = self.networks.get(_role(*key, f"d{node.name}/dt"))
+            terms.append((f"exp({network.name})*" if network else "") + f"{abs(gain):.4g}")
+        return " + ".join(terms) or "0"
 
     def formula(self, node: Node) -> str:
         factors = [self.names[factor] for factor in node.factors]
         if node.kind == "integrator":
             capacitor = self._network(f"integrates {node.name}", lambda values: 1 / sum(values.values()))
             # While the op-amp saturates, the capacitor charges on, and its summing node leaves ground.
-            name, leak = self.names[node], sum(map(abs, self.scales.gains(node).values()))
+            name = self.names[node]
             rate = f"{self._sum(node, f'd{node.name}/dt')} + {self._offset(node)} + {self._lag(node)}"
-            return f"{capacitor}({rate} - {leak:.4g}*(held_{name} - {name}))"
+            return f"{capacitor}({rate} - ({self._leak(node)})*(held_{name} - {name}))"
         if node.kind == "comparator":
             return f"where({self._sum(node, node.name)} > 0, 1, 0)"
         if isinstance(node.drive, Sine):
@@ -85,30 +104,28 @@ class _Writer:
     def _sum(self, node: Node, what: str) -> str:
         terms = []
         for (source, gate), weight in node.inputs.terms.items():
-            role = f"{source.name if source else 'constant'} in {what}" + (
-                f", by {gate.name}" if gate else ""
-            )
+            role = _role(source, gate, what)
             if not (parts := self._with_role(role)):
                 continue
             first, last = _terminals(parts)
             gain = self._network(role, partial(_current, parts, first, last))
+            signals = [self.names[each] for each in (source, gate) if each]
             if source and first == self.wiring.copies.get((source, True)):
-                gain += self._network(f"inverts {source.name}", _second_over_first)
-            signals = "".join(f"*{self.names[each]}" for each in (source, gate) if each)
-            terms.append(f"{gain}({weight:.9g}){signals}")
+                signals[0] = self._inverted(source)
+            terms.append("*".join([f"{gain}({weight:.9g})", *signals]))
         return " + ".join(terms) or "0"
 
     def _transistors(self, node: Node) -> str:
         [((source, _), weight)] = node.inputs.terms.items()
         assert source is not None
-        slope = self._network(f"slope of {node.name}", _divider)
+        slope, signal = self._network(f"slope of {node.name}", _divider), self.names[source]
         if any(
             self.wiring.copies.get((source, True)) in p.nets for p in self._with_role(f"slope of {node.name}")
         ):
-            slope += self._network(f"inverts {source.name}", _second_over_first)
+            signal = self._inverted(source)
         size = node.values[0] / np.exp(node.inputs.values[0]) if node.kind == "exp" else 1.0
         gain = self._network(f"gain of {node.name}", _second_over_first)
-        return f"{gain}({size:.9g})*{node.kind}({slope}({weight:.9g})*{self.names[source]})"
+        return f"{gain}({size:.9g})*{node.kind}({slope}({weight:.9g})*{signal})"
 
     def _offset(self, node: Node) -> str:
         """Write a term for the offsets of an integrator's op-amp, and of the amplifiers that feed it."""
@@ -155,6 +172,10 @@ class _Writer:
                 f"g{len(self.networks) + 1}", role, tolerance, tuple(map(member, parts))
             )
         return f"exp({self.networks[role].name})*"
+
+
+def _role(source: Node | None, gate: Node | None, what: str) -> str:
+    return f"{source.name if source else 'constant'} in {what}" + (f", by {gate.name}" if gate else "")
 
 
 def _second_over_first(values: dict[str, float]) -> float:
