@@ -63,13 +63,13 @@ def recovery(name: str, trials: int) -> None:
     print_row(f"{name}: CPU time of a fit", median_and_range(np.array(seconds), "s"))
 
 
-def capture_of(board: Board, wrong: dict[str, float], seed: int) -> Trajectory:
+def capture_of(board: Board, wrong: dict[str, float], seed: int, channels: int = 2) -> Trajectory:
     """Simulate a board whose parts are drawn from their tolerances, for half its run from the reset."""
     random = np.random.default_rng(seed)
     build = Build(errors=drawn_errors(spreads(board), random))
     volts = run_build(board.with_values(wrong), build, stop=board.system.model.stop / 2)
     volts = volts.resample(np.linspace(0, volts.time[-1], SAMPLES))
-    probes = list(board.probes.items())[:2]
+    probes = list(board.probes.items())[:channels]
     return Trajectory(volts.time, {state: as_measured(volts[probe.net], random) for state, probe in probes})
 
 
@@ -81,12 +81,14 @@ def cases(board: Board, sound: int, seed: int) -> list[tuple[Part | None, float]
     return [*[(None, 1.0)] * sound, *faults]
 
 
-def wrong_resistors(system: str, sound: int, seed: int) -> None:
+def wrong_resistors(system: str, sound: int, seed: int, channels: int) -> None:
     board, named, blamed, seconds = design_board(system), [], [], []
     for number, (part, factor) in enumerate(cases(board, sound, seed)):
         fault = f"{part.ref} ({part.role}) × {factor:.2g}" if part else "sound"
         try:
-            capture = capture_of(board, {part.ref: factor * part.value} if part else {}, 1000 * seed + number)
+            capture = capture_of(
+                board, {part.ref: factor * part.value} if part else {}, 1000 * seed + number, channels
+            )
         except SimulationError:
             print(f"  {fault}: ngspice fails")
             continue
@@ -111,8 +113,9 @@ if __name__ == "__main__":
     parser = command_line(__doc__)
     parser.add_argument("systems", nargs="*")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--probes", type=int, default=2)
     options = parser.parse_args()
     for each in options.systems:
-        wrong_resistors(each, round(10 * options.size), options.seed)
+        wrong_resistors(each, round(10 * options.size), options.seed, options.probes)
     for each in () if options.systems else CHAOTIC:
         recovery(each, max(1, round(50 * options.size)))

@@ -10,6 +10,7 @@ import typer
 from scipy.integrate import solve_ivp
 from typer.testing import CliRunner
 
+import spicegen
 from spicegen.captures.fitting.fit import fit
 from spicegen.cli.fit import command
 from spicegen.core.errors import InputError
@@ -183,3 +184,17 @@ def test_bad_input_is_named(free, samples, words):
     whole = capture()
     with pytest.raises(InputError, match=words):
         fit(rossler(), whole.resample(whole.time[:samples]), free=free, **BENCH)
+
+
+def test_a_model_with_a_reset_is_fitted():
+    equations = {"v": "0.04*v^2 + 5*v + 140 - u + 10", "u": "a*(0.2*v - u)"}
+    values = {"parameters": {"a": 0.02, "d": 8}, "start": {"v": -65, "u": -13}, "stop": 200}
+    reset = spicegen.Reset("v", 30, {"v": -65, "u": "u + d"})
+    model = spicegen.Model("izhikevich", equations=equations, resets=reset, **values)
+    run = spicegen.run(model, engine="ode", method="dop853").resample(np.linspace(0, 200, 4000))
+    noise = np.random.default_rng(0).normal(0, 0.003, (2, 4000))
+    noisy = {name: run[name] + row * np.ptp(run[name]) for name, row in zip("vu", noise, strict=True)}
+    scaling = {"scales": {"v": 1, "u": 1}, "time_unit": 1, "parameters": {"a": 0.023, "d": 7}}
+    found = spicegen.fit(model, spicegen.Trajectory(run.time, noisy), free=["a", "d"], **scaling)
+    assert found.passed
+    assert found.as_dict()["parameters"]["d"]["value"] == pytest.approx(8, rel=0.01)
