@@ -91,7 +91,7 @@ def test_every_link_leads_somewhere():
 
 def test_every_python_name_in_the_prose_exists():
     named = {name for page in PAGES for name in re.findall(r"`spicegen\.(\w+)[`(]", page.read_text("utf-8"))}
-    assert named - {"json"} <= set(spicegen.__all__)  # spicegen.json is an array in a saved run.
+    assert named - {"json", "kicad_sym"} <= set(spicegen.__all__)  # These two end the names of files.
 
 
 def test_every_public_name_exists_and_is_in_the_reference():
