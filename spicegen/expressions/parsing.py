@@ -238,7 +238,10 @@ class _Parser:
             return self.own_function(name)
         if name in self.names and name not in (*_FUNCTIONS, "where", "pow", "root"):
             if name not in self.calls.states or self.names[name] != Symbol(name):
-                raise self.unexpected("an operator")
+                error = self.unexpected("an operator")
+                if re.search(rf"\b{re.escape(name)}\s*\(\s*t\s*-", self.text):
+                    raise InputError(f"{error} Only a model's states can be delayed, and not a device's.")
+                raise error
             return self.delayed(name)
         self.take()
         return self.where() if name == "where" else self.root() if name == "root" else self.call(name)

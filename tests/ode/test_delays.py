@@ -83,7 +83,7 @@ def test_a_stiff_state_follows_a_delayed_one():
         (lambda: linear(outputs={"y": "x(t - x)"}), "no constant delay"),
         (lambda: linear(outputs={"y": "x(2*t)"}), "no constant delay"),
         (lambda: linear(outputs={"y": "x(x + 1)"}), r"A product needs its \*"),
-        (lambda: linear(outputs={"y": "tau(t - 1)"}), r"A product needs its \*"),
+        (lambda: linear(outputs={"y": "tau(t - 1)"}), r"A product needs its \*.*Only a model's states"),
         (lambda: linear(resets=[Reset("x", 2, {"x": 0}), Reset("x(t - 1)", 2, {"x": 1})]), "only touches"),
     ],
 )

@@ -146,3 +146,9 @@ def test_small_jumps_are_judged_by_their_timing_too():
     run = spicegen.run(model, step=0.002)
     assert run.info["verification"]["passed"]
     assert run.final["sum"] == pytest.approx((1 - 0.6**15) / 0.4, abs=1e-5)
+
+
+def test_a_device_with_a_reset_has_a_subcircuit_and_no_verilog_a():
+    assert "reset_time" in spicegen.make_library(Neuron)
+    with pytest.raises(InputError, match="not offered in Verilog-A"):
+        spicegen.make_library(Neuron, dialect="verilog-a")
