@@ -16,6 +16,7 @@ from spicegen.expressions import symbolic
 from spicegen.expressions.arithmetic import check_hyperbolics, check_size, checked, exponential, raised
 from spicegen.expressions.implicit import root_of
 from spicegen.expressions.symbolic import SMOOTH, TIME, Absolute, Delayed, Floor, Where
+from spicegen.expressions.tokens import TokenReader
 
 Formula: TypeAlias = str | float | Expr
 """An expression as users give it: text, a number or SymPy."""
@@ -154,7 +155,7 @@ def _tokens(text: str) -> Iterator[str]:
         yield match[0]
 
 
-class _Parser:
+class _Parser(TokenReader):
     """Recursive descent: sum → product → signed → power → atom."""
 
     def __init__(self, text: str, names: Mapping[str, Expr], calls: Calls) -> None:
@@ -170,15 +171,6 @@ class _Parser:
         expression = self.sum()
         self.expect("")
         return expression
-
-    def take(self) -> str:
-        token, self.next = self.next, next(self.tokens, "")
-        return token
-
-    def expect(self, token: str) -> None:
-        if self.next != token:
-            raise self.unexpected(f'"{token}"' if token else "an operator")
-        self.take()
 
     def unexpected(self, wanted: str) -> InputError:
         found = f'"{shorten(self.next)}"' if self.next else "the end"

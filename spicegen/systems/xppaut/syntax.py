@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from spicegen.core import limits
 from spicegen.core.errors import InputError, shorten
+from spicegen.expressions.tokens import TokenReader
 from spicegen.systems.xppaut.lines import Line
 
 NAME = r"[^\W\d]\w*"
@@ -34,7 +35,7 @@ def parse(text: str, line: Line) -> Node:
         return tree
 
 
-class _Parser:
+class _Parser(TokenReader):
     def __init__(self, text: str, line: Line) -> None:
         self.text, self.line = text, line
         tokens = _TOKEN.findall(text.strip().rstrip(";"))
@@ -42,15 +43,6 @@ class _Parser:
         self.tokens = ("".join(token.split()).lower().replace("**", "^") for token in tokens)
         self.next = next(self.tokens, "")
         self.depth = 0
-
-    def take(self) -> str:
-        token, self.next = self.next, next(self.tokens, "")
-        return token
-
-    def expect(self, token: str) -> None:
-        if self.next != token:
-            raise self.unexpected(f'"{token}"' if token else "an operator")
-        self.take()
 
     def unexpected(self, wanted: str) -> InputError:
         found = f'"{shorten(self.next)}"' if self.next else "the end"
