@@ -35,14 +35,14 @@ def without_delays(formula: Expr) -> Expr:
 
 def check_delays(
     owner: str,
-    formulas: Iterable[Expr],
+    delays: Iterable[Expr],
     resets: Sequence[Reset],
     history: Mapping[str, Expr],
     states: Sequence[str],
 ) -> None:
     """Refuse a delay that is not constant, and a history or a reset that cannot be followed."""
     symbols = set(map(Symbol, states))
-    for node in delayed_states(formulas):
+    for node in delays:
         if node.args[0] not in symbols or node.args[1].has(TIME, *symbols):
             raise InputError(f"{owner}: {to_text(node)} is no constant delay of a state. Write x(t - tau).")
     for state, formula in history.items():

@@ -183,7 +183,7 @@ class Model(Displayable):
         """Compiled forms of the equations, shared by every copy that differs only in its values."""
         if resets:
             self._add_resets(resets, self.outputs | names)
-        check_delays(self.name, self.formulas, self.resets, self.history, self.states)
+        check_delays(self.name, self.delays, self.resets, self.history, self.states)
 
     def _add_resets(self, resets: Reset | Sequence[Reset], names: Mapping[str, Expr]) -> None:
         def read(what: str, formula: Formula, like: str | None) -> Expr:
